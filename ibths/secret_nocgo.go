@@ -1,0 +1,5 @@
+//go:build !cgo
+
+package ibths
+
+var constantTime multiplier = circlMultiplier{}

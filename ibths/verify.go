@@ -1,0 +1,131 @@
+package ibths
+
+import (
+	"crypto/sha256"
+	"fmt"
+
+	bls "github.com/consensys/gnark-crypto/ecc/bls12-381"
+	lru "github.com/hashicorp/golang-lru/v2"
+)
+
+// Signer is an identity and the key that it claims. The key needs no trust: a
+// signature verifies only if the authority issued that key to that identity.
+type Signer struct {
+	Identity []byte
+	Key      PublicKey
+}
+
+// Statement claims that each of Signers signed Message. Their keys add into one
+// pairing. Anyone can add a signature to itself, so a caller that counts signers
+// must see to it that they differ.
+type Statement struct {
+	Message []byte
+	Signers []Signer
+}
+
+// Verifier checks signatures under one master key, and is made by
+// [NewVerifier]. It is safe for concurrent use. Keep it: it remembers the
+// decoded form of recent signers, though never a verdict.
+type Verifier struct {
+	master  bls.G2Affine
+	signers *lru.Cache[[sha256.Size]byte, *signerPoints]
+}
+
+// signerPoints is shared through the cache, and so never modified.
+type signerPoints struct {
+	key bls.G2Affine // X
+	hid bls.G1Affine // Hid(identity, X)
+}
+
+// NewVerifier returns a verifier that trusts the given master public key.
+func NewVerifier(master PublicKey) (*Verifier, error) {
+	p, err := master.decode()
+	if err != nil {
+		return nil, fmt.Errorf("master key: %w", err)
+	}
+	signers, err := lru.New[[sha256.Size]byte, *signerPoints](signerCacheSize)
+	if err != nil {
+		return nil, fmt.Errorf("ibths: signer cache: %w", err)
+	}
+	return &Verifier{master: p, signers: signers}, nil
+}
+
+// Verify returns nil if sig is the aggregate of exactly the signatures that the
+// statements claim. There must be a statement, and each must have a signer. It
+// costs one final exponentiation and len(statements)+2 Miller loops, so bound
+// the number of statements that come from a stranger.
+func (v *Verifier) Verify(sig Signature, statements ...Statement) error {
+	if len(statements) == 0 {
+		return fmt.Errorf("%w: no statements", ErrSignature)
+	}
+	hashes := make([]bls.G1Affine, 0, len(statements)+2)
+	keys := make([]bls.G2Affine, 0, len(statements)+2)
+	var hids bls.G1Jac
+	for i, st := range statements {
+		if len(st.Signers) == 0 {
+			return fmt.Errorf("%w: statement %d has no signer", ErrSignature, i)
+		}
+		var key bls.G2Affine
+		for j, s := range st.Signers {
+			p, err := v.points(s)
+			if err != nil {
+				return fmt.Errorf("statement %d, key of signer %d: %w", i, j, err)
+			}
+			key.Add(&key, &p.key)
+			hids.AddMixed(&p.hid)
+		}
+		// A key at infinity would drop the message from the equation.
+		if key.IsInfinity() {
+			return fmt.Errorf("%w: the keys of statement %d cancel out", ErrSignature, i)
+		}
+		hashes = append(hashes, hashToG1(st.Message, messageDST))
+		keys = append(keys, key)
+	}
+	var hid bls.G1Affine
+	hid.FromJacobian(&hids)
+	return checkPairings(sig, append(hashes, hid), append(keys, v.master))
+}
+
+// VerifyVoucher returns nil if voucher shows that the authority issued s.Key to
+// s.Identity. Use it on a [PrivateKey] or a [Group] that has just arrived.
+func (v *Verifier) VerifyVoucher(s Signer, voucher Signature) error {
+	p, err := v.points(s)
+	if err != nil {
+		return fmt.Errorf("signer's key: %w", err)
+	}
+	return checkPairings(voucher, []bls.G1Affine{p.hid}, []bls.G2Affine{v.master})
+}
+
+// points files a signer under a digest, so that an entry's size does not depend
+// on the length of the identity.
+func (v *Verifier) points(s Signer) (*signerPoints, error) {
+	input := identityInput(s.Identity, s.Key)
+	digest := sha256.Sum256(input)
+	if p, ok := v.signers.Get(digest); ok {
+		return p, nil
+	}
+	key, err := s.Key.decode()
+	if err != nil {
+		return nil, err
+	}
+	p := &signerPoints{key: key, hid: hashToG1(input, identityDST)}
+	v.signers.Add(digest, p)
+	return p, nil
+}
+
+// checkPairings returns nil if e(sig, g2) = Π e(hashes[i], keys[i]).
+func checkPairings(sig Signature, hashes []bls.G1Affine, keys []bls.G2Affine) error {
+	p, err := sig.decode()
+	if err != nil {
+		return fmt.Errorf("signature: %w", err)
+	}
+	_, _, _, g2 := bls.Generators()
+	ok, err := bls.PairingCheck(append(hashes, *p.Neg(&p)), append(keys, g2))
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrSignature, err)
+	}
+	if !ok {
+		return ErrSignature
+	}
+	return nil
+}
