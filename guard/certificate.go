@@ -1,0 +1,58 @@
+package guard
+
+import (
+	"crypto/sha256"
+	"fmt"
+
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A Certificate is the TTP's statement of a node's place in the graph. It has
+// no signature of its own: it is part of the identity of the guards' key, which
+// only the TTP can make.
+type Certificate struct {
+	Node skipgraph.ID
+	// Version grows with each certificate of the node.
+	Version uint64
+	// Left and Right are the node's neighbours on level 0.
+	Left, Right skipgraph.ID
+	// Guards are the main, the left and the right guard.
+	Guards [3]skipgraph.ID
+	// Table is the hash of the node's table.
+	Table [sha256.Size]byte
+	// The certificate holds from NotBefore until just before NotAfter.
+	NotBefore, NotAfter Time
+}
+
+// Covers reports whether c makes its node the owner of target.
+func (c Certificate) Covers(target skipgraph.ID) bool { return target.In(c.Node, c.Right) }
+
+// HoldsAt returns an [ErrExpired] unless t is within c's validity period.
+func (c Certificate) HoldsAt(t Time) error {
+	if t < c.NotBefore || t >= c.NotAfter {
+		return fmt.Errorf("%w: that of %s holds from %s to %s, not at %s", ErrExpired, c.Node, c.NotBefore, c.NotAfter, t)
+	}
+	return nil
+}
+
+// hardwareSoftware marks the certificate of a node that was admitted by invite alone.
+const hardwareSoftware = 0
+
+func (c Certificate) append(b []byte) []byte {
+	b = appendWords(b, uint64(c.Node), c.Version, uint64(c.Left), uint64(c.Right))
+	b = appendWords(b, c.Guards[:]...)
+	b = append(b, c.Table[:]...)
+	b = appendWords(b, c.NotBefore, c.NotAfter)
+	return append(b, hardwareSoftware)
+}
+
+func (r *reader) certificate() Certificate {
+	c := Certificate{Node: r.id(), Version: r.word(), Left: r.id(), Right: r.id()}
+	c.Guards = [3]skipgraph.ID{r.id(), r.id(), r.id()}
+	r.fill(c.Table[:])
+	c.NotBefore, c.NotAfter = r.time(), r.time()
+	if hardware := r.byte(); hardware != hardwareSoftware {
+		r.fail("a certificate has the unknown hardware type %d", hardware)
+	}
+	return c
+}

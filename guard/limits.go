@@ -1,0 +1,23 @@
+package guard
+
+import "time"
+
+// These limits are part of the protocol: every verifier applies the same.
+const (
+	// MinNonce and MaxNonce bound the length of a nonce, in bytes.
+	MinNonce, MaxNonce = 16, 32
+	// MaxAvoid bounds a search's avoid list.
+	MaxAvoid = 16
+	// MaxHops bounds the path of a search.
+	MaxHops = 64
+	// MaxSkew is how far the time of a search may be from the clock of a guard
+	// or of a live caller.
+	MaxSkew = 5 * time.Minute
+	// MinMembers is the size below which a network is forming: a node needs
+	// three guards besides itself.
+	MinMembers = 4
+)
+
+// maxTime is the last millisecond of the year 9999. Later times have no
+// RFC 3339 form.
+const maxTime = 253402300799999

@@ -1,0 +1,116 @@
+package guard
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+const (
+	proofMagic   = "SGPF"
+	proofVersion = 1
+)
+
+// A Hop is what a verifier needs to know of one router.
+type Hop struct {
+	Certificate Certificate
+	// NodeKey is the public key of the router, and GuardsKey the one whose
+	// secret its guards share.
+	NodeKey, GuardsKey ibths.PublicKey
+}
+
+// A Proof is a search with its path and the sum of all its signatures. Believe
+// only one that [Verify] returned.
+//
+// It stores the search once, and no hop's From or To. A verifier rebuilds each
+// transcript from the order of the hops, so the signature holds only if they
+// share one search and link up.
+type Proof struct {
+	Network   Network
+	Search    Search
+	Hops      []Hop
+	Signature ibths.Signature
+}
+
+// Owner returns the node of the last hop.
+func (p *Proof) Owner() skipgraph.ID { return p.Hops[len(p.Hops)-1].Certificate.Node }
+
+// Transcripts returns what each hop signed.
+func (p *Proof) Transcripts() []Transcript { return transcripts(p.Search, nil, p.Hops) }
+
+// transcripts links hops, the first of which got the search from from.
+func transcripts(s Search, from *skipgraph.ID, hops []Hop) []Transcript {
+	all := make([]Transcript, len(hops))
+	for i, hop := range hops {
+		all[i] = Transcript{Search: s, From: from, Certificate: hop.Certificate}
+		if i+1 < len(hops) {
+			all[i].To = new(hops[i+1].Certificate.Node)
+		}
+		from = new(hop.Certificate.Node)
+	}
+	return all
+}
+
+// MarshalBinary returns the proof in the form that [Verify] takes.
+func (p *Proof) MarshalBinary() ([]byte, error) {
+	if err := p.Search.Validate(); err != nil {
+		return nil, fmt.Errorf("%w proof: %w", ErrMalformed, err)
+	}
+	if len(p.Hops) > MaxHops {
+		return nil, fmt.Errorf("%w proof: it has %d hops, and may have %d", ErrMalformed, len(p.Hops), MaxHops)
+	}
+	b := append([]byte(proofMagic), proofVersion)
+	b = p.Search.append(append(b, p.Network[:]...))
+	b = appendHops(b, p.Hops)
+	return append(b, p.Signature[:]...), nil
+}
+
+func appendHops(b []byte, hops []Hop) []byte {
+	b = appendCount(b, len(hops))
+	for _, hop := range hops {
+		b = append(append(hop.Certificate.append(b), hop.NodeKey[:]...), hop.GuardsKey[:]...)
+	}
+	return b
+}
+
+// UnmarshalBinary decodes a proof without judging it.
+func (p *Proof) UnmarshalBinary(data []byte) error {
+	rest, ok := bytes.CutPrefix(data, []byte(proofMagic))
+	r := &reader{rest: rest}
+	if !ok {
+		r.fail("it does not begin with %q", proofMagic)
+	}
+	if version := r.byte(); version != proofVersion {
+		r.fail("it has version %d and this build reads version %d", version, proofVersion)
+	}
+	var decoded Proof
+	r.fill(decoded.Network[:])
+	decoded.Search = r.search()
+	decoded.Hops = r.hops(MaxHops)
+	r.fill(decoded.Signature[:])
+	if len(r.rest) > 0 {
+		r.fail("%d bytes follow its end", len(r.rest))
+	}
+	if r.err != nil {
+		return fmt.Errorf("%w proof: %w", ErrMalformed, r.err)
+	}
+	*p = decoded
+	return nil
+}
+
+func (r *reader) hops(limit int) []Hop {
+	n := int(r.byte())
+	if n > limit {
+		r.fail("it has %d hops, and may have %d", n, limit)
+	}
+	var hops []Hop
+	for len(hops) < n && r.err == nil {
+		hop := Hop{Certificate: r.certificate()}
+		r.fill(hop.NodeKey[:])
+		r.fill(hop.GuardsKey[:])
+		hops = append(hops, hop)
+	}
+	return hops
+}

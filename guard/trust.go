@@ -1,0 +1,126 @@
+package guard
+
+import (
+	"crypto/sha256"
+	"crypto/x509"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+const trustFormat = 1
+
+// A Network names one network by a hash of its master public key. Everything
+// that is signed includes it.
+type Network [16]byte
+
+func (n Network) String() string { return hex.EncodeToString(n[:]) }
+
+func (n Network) tagged(tag string) []byte {
+	return append(append(make([]byte, 0, 320), tag...), n[:]...)
+}
+
+// NodeIdentity returns the identity of the key with which a node signs for itself.
+func (n Network) NodeIdentity(id skipgraph.ID) []byte {
+	return appendWords(n.tagged(tagNode), id)
+}
+
+// GuardsIdentity returns the identity of the key that a node's guards share.
+// It includes the whole certificate, so their signature vouches for all of it.
+func (n Network) GuardsIdentity(c Certificate) []byte {
+	name := c.Node.Name()
+	return c.append(append(n.tagged(tagGuards), name[:]...))
+}
+
+// Challenge returns what a node signs to answer the TTP's challenge while it
+// presents a table.
+func (n Network) Challenge(nonce [32]byte, table skipgraph.Table) []byte {
+	hash := table.Hash()
+	return append(append(n.tagged(tagChallenge), nonce[:]...), hash[:]...)
+}
+
+// Trust holds a network's public parameters. It is safe for concurrent use,
+// and remembers keys that it has decoded, so keep one for many proofs.
+type Trust struct {
+	network  Network
+	master   ibths.PublicKey
+	ca       *x509.Certificate
+	verifier *ibths.Verifier
+}
+
+// trustFile is the JSON form of a Trust.
+type trustFile struct {
+	Format    int    `json:"format"`
+	Network   string `json:"network"`
+	MasterKey []byte `json:"master_key"`
+	CA        []byte `json:"ca"`
+}
+
+// NewTrust returns the parameters of the network with this master public key
+// and this DER certificate of the authority that issues its TLS certificates.
+func NewTrust(master ibths.PublicKey, ca []byte) (*Trust, error) {
+	verifier, err := ibths.NewVerifier(master)
+	if err != nil {
+		return nil, fmt.Errorf("master_key: %w", err)
+	}
+	cert, err := x509.ParseCertificate(ca)
+	if err != nil {
+		return nil, fmt.Errorf("ca: %w", err)
+	}
+	sum := sha256.Sum256(append([]byte(tagNetwork), master[:]...))
+	return &Trust{network: Network(sum[:len(Network{})]), master: master, ca: cert, verifier: verifier}, nil
+}
+
+// ParseTrust reads the contents of a trust file. Get that file from the
+// network's operator, never from the node whose answers you want to check.
+func ParseTrust(data []byte) (*Trust, error) {
+	t, err := parseTrust(data)
+	if err != nil {
+		return nil, fmt.Errorf("%w trust file: %w", ErrMalformed, err)
+	}
+	return t, nil
+}
+
+func parseTrust(data []byte) (*Trust, error) {
+	var file trustFile
+	err := json.Unmarshal(data, &file)
+	switch {
+	case file.Format > trustFormat:
+		return nil, fmt.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", file.Format, trustFormat)
+	case err != nil:
+		return nil, err
+	case file.Format != trustFormat || len(file.MasterKey) != len(ibths.PublicKey{}):
+		return nil, fmt.Errorf("it needs format %d and a master_key of %d bytes", trustFormat, len(ibths.PublicKey{}))
+	}
+	t, err := NewTrust(ibths.PublicKey(file.MasterKey), file.CA)
+	if err != nil {
+		return nil, err
+	}
+	if file.Network != t.network.String() {
+		return nil, fmt.Errorf("it names network %.40q, but its master_key is that of %s", file.Network, t.network)
+	}
+	return t, nil
+}
+
+// MarshalJSON returns the contents of the trust file.
+func (t *Trust) MarshalJSON() ([]byte, error) {
+	return json.Marshal(trustFile{Format: trustFormat, Network: t.network.String(), MasterKey: t.master[:], CA: t.ca.Raw})
+}
+
+// Network returns the network's name.
+func (t *Trust) Network() Network { return t.network }
+
+// CA returns the root of the TLS certificates with which nodes and the TTP
+// talk to each other. Proofs do not depend on it.
+func (t *Trust) CA() *x509.Certificate { return t.ca }
+
+// VerifyNode checks a signature that one node made alone, under its numerical ID.
+func (t *Trust) VerifyNode(id skipgraph.ID, key ibths.PublicKey, message []byte, sig ibths.Signature) error {
+	return t.verifier.Verify(sig, ibths.Statement{
+		Message: message,
+		Signers: []ibths.Signer{{Identity: t.network.NodeIdentity(id), Key: key}},
+	})
+}
