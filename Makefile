@@ -1,0 +1,30 @@
+# The version is part of the path, so that a new pin builds a new binary.
+LINT_VERSION := v2.15.0
+LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
+
+.PHONY: build test lint bench clean deps
+
+build:
+	go build -o bin/skipguard ./cmd/skipguard
+
+# Without cgo, ibths signs with another library, so that build is tested too.
+test: lint
+	go vet ./...
+	CGO_ENABLED=1 go test -race ./...
+	CGO_ENABLED=0 go build ./...
+	CGO_ENABLED=0 go test ./ibths ./guard
+
+lint: deps $(LINT)
+	$(LINT) run ./...
+
+bench:
+	go test -run '^$$' -bench . ./internal/cluster
+
+clean:
+	rm -rf bin
+
+deps:
+	scripts/install-test-deps
+
+$(LINT):
+	CGO_ENABLED=0 GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
