@@ -1,0 +1,77 @@
+package answer
+
+import (
+	"encoding/hex"
+	"fmt"
+	"strings"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+const (
+	kindSearch = "search"
+	// timeLayout has a fixed width, so that each time has one spelling.
+	timeLayout = "2006-01-02T15:04:05.000Z"
+)
+
+// A Search says who owns a target.
+type Search struct {
+	// Kind is "search".
+	Kind    string `json:"kind"`
+	Network string `json:"network"`
+	// Time is when the search began, in RFC 3339 form.
+	Time   string       `json:"time"`
+	Target skipgraph.ID `json:"target"`
+	// Nonce is in hex.
+	Nonce string       `json:"nonce"`
+	Owner skipgraph.ID `json:"owner"`
+	// Exact is whether the owner's ID is the target. If not, no node has that ID.
+	Exact bool  `json:"exact"`
+	Hops  []Hop `json:"hops"`
+	// Proof is what [guard.Verify] takes.
+	Proof []byte `json:"proof"`
+}
+
+// A Hop is one node on the path of a search.
+type Hop struct {
+	Node skipgraph.ID `json:"node"`
+	// From is nil at the initiator, and To is nil at the owner.
+	From *skipgraph.ID `json:"from"`
+	To   *skipgraph.ID `json:"to"`
+	// Guards are the main, the left and the right guard.
+	Guards [3]skipgraph.ID `json:"guards"`
+}
+
+func (*Search) isAnswer() {}
+
+// NewSearch restates a proof that [guard.Verify] returned.
+func NewSearch(p *guard.Proof) (*Search, error) {
+	data, err := p.MarshalBinary()
+	if err != nil {
+		return nil, err
+	}
+	s := &Search{
+		Kind:    kindSearch,
+		Network: p.Network.String(),
+		Time:    p.Search.Time.UTC().Format(timeLayout),
+		Target:  p.Search.Target,
+		Nonce:   hex.EncodeToString(p.Search.Nonce),
+		Owner:   p.Owner(),
+		Exact:   p.Owner() == p.Search.Target,
+		Proof:   data,
+	}
+	for _, t := range p.Transcripts() {
+		s.Hops = append(s.Hops, Hop{Node: t.Certificate.Node, From: t.From, To: t.To, Guards: t.Certificate.Guards})
+	}
+	return s, nil
+}
+
+// ParseNonce reads a nonce in hex. Any error is a [guard.ErrMalformed].
+func ParseNonce(s string) ([]byte, error) {
+	nonce, err := hex.DecodeString(strings.TrimSpace(s))
+	if err != nil || len(nonce) < guard.MinNonce || len(nonce) > guard.MaxNonce {
+		return nil, fmt.Errorf("%w nonce %.70q: give %d to %d bytes, as two hex digits each", guard.ErrMalformed, s, guard.MinNonce, guard.MaxNonce)
+	}
+	return nonce, nil
+}

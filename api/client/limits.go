@@ -1,0 +1,16 @@
+package client
+
+import "time"
+
+const (
+	// maxAnswer bounds a node's reply, and maxAdminReply the TTP's, in bytes.
+	maxAnswer     = 1 << 20
+	maxAdminReply = 8 << 20
+
+	// maxDetail bounds the text of a problem in an error, in characters.
+	maxDetail = 500
+
+	// requestTimeout bounds one request to one server. It is longer than the
+	// time that a node gives a search, so that the node can say what went wrong.
+	requestTimeout = 12 * time.Second
+)
