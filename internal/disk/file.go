@@ -1,0 +1,70 @@
+// Package disk keeps files that only their owner can read, and that a crash
+// leaves either as they were or wholly written.
+package disk
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/skipguard/skipguard/internal/textfile"
+)
+
+// tempInfix marks a file that is still being written.
+const tempInfix = ".writing-"
+
+// WriteFile durably replaces the file at path.
+func WriteFile(path string, data []byte) error { return publish(path, data, os.Rename) }
+
+// CreateFile durably creates the file at path. If that exists, it changes
+// nothing and returns an [fs.ErrExist].
+func CreateFile(path string, data []byte) error { return publish(path, data, os.Link) }
+
+func publish(path string, data []byte, move func(from, to string) error) error {
+	dir := filepath.Dir(path)
+	temp, err := os.CreateTemp(dir, filepath.Base(path)+tempInfix)
+	if err != nil {
+		return fmt.Errorf("writing %s: %w", path, err)
+	}
+	defer func() { _ = os.Remove(temp.Name()) }()
+	_, err = temp.Write(data)
+	if err = errors.Join(err, temp.Sync(), temp.Close()); err == nil {
+		err = move(temp.Name(), path)
+	}
+	if err == nil {
+		err = syncDir(dir)
+	}
+	if err != nil {
+		return fmt.Errorf("writing %s: %w", path, err)
+	}
+	return nil
+}
+
+func syncDir(dir string) error {
+	if runtime.GOOS == "windows" { // which cannot sync a folder
+		return nil
+	}
+	f, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(f.Sync(), f.Close())
+}
+
+// EnsureToken returns the token in the file at path, which it first creates
+// with a random one if there is none.
+func EnsureToken(path string) (string, error) {
+	data, err := textfile.Read(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		token := rand.Text()
+		return token, CreateFile(path, []byte(token+"\n"))
+	}
+	if err == nil && len(data) == 0 {
+		err = fmt.Errorf("%s is empty: put a token in it, or delete it to get a new one", path)
+	}
+	return string(data), err
+}

@@ -1,0 +1,106 @@
+package disk
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/fxamacker/cbor/v2"
+	"github.com/gofrs/flock"
+
+	"github.com/skipguard/skipguard/internal/fault"
+)
+
+// A state file is the magic, the format byte, a CBOR value, and the SHA-256 of
+// all that.
+const (
+	stateMagic  = "SGST"
+	stateFormat = 1
+)
+
+// A Folder holds a daemon's state files, and is in the hands of one daemon at a time.
+type Folder interface {
+	// Load decodes the named file into v, and reports whether there is one.
+	Load(name string, v any) (found bool, err error)
+	// Save durably replaces the named file with v.
+	Save(name string, v any) error
+	// Close lets another daemon have the folder.
+	Close() error
+}
+
+type folder struct {
+	dir  string
+	lock *flock.Flock
+}
+
+// Open locks the folder at dir, which it creates if need be.
+func Open(dir string) (Folder, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, fault.BadInput.Errorf("data folder: %w", err)
+	}
+	lock := flock.New(filepath.Join(dir, "lock"))
+	switch locked, err := lock.TryLock(); {
+	case err != nil:
+		return nil, fault.BadInput.Errorf("locking the data folder %s: %w", dir, err)
+	case !locked:
+		return nil, fault.BadInput.Errorf("the data folder %s is locked: stop the process that uses it, or pass another --data", dir)
+	}
+	// A crash in mid-write leaves a file that may hold shares since retired.
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if strings.Contains(entry.Name(), tempInfix) {
+			_ = os.Remove(filepath.Join(dir, entry.Name()))
+		}
+	}
+	return &folder{dir, lock}, nil
+}
+
+func (f *folder) Load(name string, v any) (bool, error) {
+	path := filepath.Join(f.dir, name)
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	if err != nil {
+		return false, fault.BadInput.Wrap(err)
+	}
+	return true, decodeState(path, data, v)
+}
+
+func (f *folder) Save(name string, v any) error {
+	data, err := encodeState(v)
+	if err != nil {
+		return err
+	}
+	return WriteFile(filepath.Join(f.dir, name), data)
+}
+
+func (f *folder) Close() error { return f.lock.Unlock() }
+
+func encodeState(v any) ([]byte, error) {
+	body, err := cbor.Marshal(v)
+	if err != nil {
+		return nil, err
+	}
+	data := append(append([]byte(stateMagic), stateFormat), body...)
+	sum := sha256.Sum256(data)
+	return append(data, sum[:]...), nil
+}
+
+func decodeState(path string, data []byte, v any) error {
+	header, end := len(stateMagic)+1, len(data)-sha256.Size
+	if end < header || !bytes.HasPrefix(data, []byte(stateMagic)) || sha256.Sum256(data[:end]) != [sha256.Size]byte(data[end:]) {
+		return fault.BadInput.Errorf("%s is truncated or damaged, and was left as it is: restore it from a backup", path)
+	}
+	if format := data[header-1]; format != stateFormat {
+		return fault.BadInput.Errorf("%s has format %d and this build reads format %d: upgrade Skipguard", path, format, stateFormat)
+	}
+	if err := cbor.Unmarshal(data[header:end], v); err != nil {
+		return fault.BadInput.Errorf("reading %s: %w", path, err)
+	}
+	return nil
+}

@@ -1,0 +1,78 @@
+package peer
+
+import (
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// What nodes send to each other. The TTP sends some of it too, when it repeats
+// a request on a node's behalf.
+var (
+	// Forward hands a search to its next hop.
+	Forward = Op[Leg, Tail]{"forward", Node}
+	// Cosign asks a guard to sign its ward's transcript.
+	Cosign = Op[guard.Transcript, ibths.Partial]{"cosign", Node | TTP}
+	// Ping asks whether a node is there and, given a certificate, fails unless
+	// it holds a share for it.
+	Ping = Op[*guard.Certificate, None]{"ping", Node | TTP}
+	// Endorse asks a neighbour to sign its entries in a table.
+	Endorse = Op[guard.Entries, ibths.Signature]{"endorse", Node | TTP}
+	// Lookup has a member search for the place of the sender, which is joining.
+	Lookup = Op[[]byte, Place]{"lookup", Node}
+	// Describe asks for a node's table.
+	Describe = Op[None, Description]{"describe", Node}
+	// Announce tells a neighbour, guard or ward of the sender's new address.
+	Announce = Op[Notice, None]{"announce", Node}
+)
+
+// A Leg is a search on its way out.
+type Leg struct {
+	Search guard.Search
+	// Path lists the hops so far. The last is the sender.
+	Path []skipgraph.ID
+	// Budget is how long the receiver may take. It shrinks from hop to hop, so
+	// that the first to give up is the one next to the silent node.
+	Budget time.Duration
+	// Careful has each hop check its shares and the rest of the path.
+	Careful bool
+}
+
+// A Tail is a search on its way back: the hops from the receiver of a Leg to
+// the owner, or else a failure.
+type Tail struct {
+	Hops      []guard.Hop
+	Signature ibths.Signature
+	// Owner is a hint to where the owner is.
+	Owner   Contact
+	Failure *Failure `cbor:",omitempty"`
+}
+
+// A Failure says which hop to route around, and why. It is only a claim.
+type Failure struct {
+	Node  skipgraph.ID
+	Cause string
+}
+
+func (f *Failure) Error() string { return "node " + f.Node.String() + " " + Printable(f.Cause) }
+
+// A Place is the proof of who owns a joiner's ID, and a hint to where that is.
+type Place struct {
+	Proof []byte
+	Owner Contact
+}
+
+// A Description is a node's table with the addresses of its entries. Nothing
+// vouches for it.
+type Description struct {
+	Table    skipgraph.Table
+	Contacts []Contact
+}
+
+// A Notice is a node's statement of its address, signed with its Ed25519 key.
+type Notice struct {
+	Contact   Contact
+	Signature []byte
+}

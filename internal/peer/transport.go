@@ -1,0 +1,128 @@
+// Package peer is how nodes and the TTP talk: the messages, who may send each,
+// and a transport that authenticates both ends.
+//
+// Every message may be lost, delayed or delivered twice, so every handler is
+// idempotent.
+package peer
+
+import (
+	"context"
+	"crypto/ed25519"
+	"log/slog"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A Key is the Ed25519 public key of one end of a connection.
+type Key [ed25519.PublicKeySize]byte
+
+// A Role is what a party's TLS certificate makes it. Roles combine into sets with |.
+type Role uint8
+
+const (
+	// Stranger has shown only that it holds its key.
+	Stranger Role = 1 << iota
+	// Node has a current certificate that names its numerical ID.
+	Node
+	// TTP has the TTP's certificate.
+	TTP
+	// Anyone is the set of all roles.
+	Anyone = Stranger | Node | TTP
+)
+
+// A Party is the authenticated other end of a call.
+type Party struct {
+	Role Role
+	ID   skipgraph.ID // if Role is Node
+	Key  Key
+}
+
+// A Dest says where to call and who must answer. The address is only a hint.
+type Dest struct {
+	Addr string
+	// Party needs only Key if Role is Stranger, and no Key otherwise.
+	Party
+}
+
+// A Contact is the address of a node, as of the time at which it moved there.
+type Contact struct {
+	ID    skipgraph.ID
+	Addr  string
+	Since guard.Time
+}
+
+// Dest returns the way to call the contact's node.
+func (c Contact) Dest() Dest { return Dest{c.Addr, Party{Role: Node, ID: c.ID}} }
+
+// A Handler answers one encoded message.
+type Handler func(ctx context.Context, from Party, op string, body []byte) []byte
+
+// A Transport is one party's end of a network.
+type Transport interface {
+	// Call sends a message and returns the reply.
+	Call(ctx context.Context, to Dest, op string, body []byte) ([]byte, error)
+	// Serve starts to answer calls, and returns at once.
+	Serve(Handler)
+	// Addr is the address on which the transport listens.
+	Addr() string
+	// Close ends all calls, and waits for the handlers to return.
+	Close() error
+}
+
+// A Network makes transports.
+type Network interface {
+	Listen(addr string, creds *Credentials) (Transport, error)
+}
+
+// An Env is the world in which a daemon runs. Its zero value is the real one.
+type Env struct {
+	Network Network
+	Now     func() time.Time
+	// Heartbeat is how often a node asks after its guards.
+	Heartbeat time.Duration
+	// Patience is how long a call may take.
+	Patience time.Duration
+	// Silence is how long a member must fail the TTP before it is suspended.
+	Silence time.Duration
+}
+
+// WithDefaults fills in what is not set.
+func (e Env) WithDefaults() Env {
+	if e.Network == nil {
+		e.Network = Sockets{}
+	}
+	if e.Now == nil {
+		e.Now = time.Now
+	}
+	if e.Heartbeat == 0 {
+		e.Heartbeat = defaultHeartbeat
+	}
+	if e.Patience == 0 {
+		e.Patience = defaultPatience
+	}
+	if e.Silence == 0 {
+		e.Silence = defaultSilence
+	}
+	return e
+}
+
+// Logger returns log, or one that discards if log is nil.
+func Logger(log *slog.Logger) *slog.Logger {
+	if log == nil {
+		return slog.New(slog.DiscardHandler)
+	}
+	return log
+}
+
+// Pause waits for d, and reports whether ctx is still live.
+func Pause(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}

@@ -1,0 +1,113 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"runtime/debug"
+	"time"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/skipguard/skipguard/internal/fault"
+)
+
+var bucket = []byte("ttp")
+
+type boltStore struct{ db *bbolt.DB }
+
+// CreateBolt makes an empty store in a file that must not exist yet.
+func CreateBolt(path string) (Store, error) {
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{
+		OpenFile: func(name string, flag int, perm fs.FileMode) (*os.File, error) {
+			return os.OpenFile(name, flag|os.O_EXCL, perm)
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	err = db.Update(func(tx *bbolt.Tx) error {
+		_, err := tx.CreateBucket(bucket)
+		return err
+	})
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return boltStore{db}, nil
+}
+
+// OpenBolt opens a store that CreateBolt made. It never starts afresh: a TTP
+// that had forgotten its members would certify ranges that they still hold.
+func OpenBolt(path string) (Store, error) {
+	if err := checkBolt(path); err != nil {
+		return nil, fault.BadInput.Errorf("%s is missing, truncated or damaged, and was left as it is: restore it from a backup (%w)", path, err)
+	}
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second})
+	if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", path, err)
+	}
+	return boltStore{db}, nil
+}
+
+// checkBolt reads the whole file without the right to change it. bbolt maps
+// the file and trusts it, so damage shows as a panic or a memory fault.
+func checkBolt(path string) (err error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: true, Timeout: time.Second})
+	if err != nil {
+		return err
+	}
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("%v", r)
+		}
+		err = errors.Join(err, db.Close())
+	}()
+	return db.View(func(tx *bbolt.Tx) error {
+		if tx.Size() > info.Size() {
+			return fmt.Errorf("it has %d of %d bytes", info.Size(), tx.Size())
+		}
+		b := tx.Bucket(bucket)
+		if b == nil {
+			return errors.New("it holds no TTP state")
+		}
+		return b.ForEach(func(_, _ []byte) error { return nil })
+	})
+}
+
+func (s boltStore) Load() (map[string][]byte, error) {
+	values := map[string][]byte{}
+	err := s.db.View(func(tx *bbolt.Tx) error {
+		return tx.Bucket(bucket).ForEach(func(key, value []byte) error {
+			values[string(key)] = bytes.Clone(value)
+			return nil
+		})
+	})
+	return values, err
+}
+
+func (s boltStore) Commit(changes map[string][]byte) error {
+	return s.db.Update(func(tx *bbolt.Tx) (err error) {
+		b := tx.Bucket(bucket)
+		for key, value := range changes {
+			if value == nil {
+				err = b.Delete([]byte(key))
+			} else {
+				err = b.Put([]byte(key), value)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (s boltStore) Close() error   { return s.db.Close() }
+func (s boltStore) String() string { return s.db.Path() }
