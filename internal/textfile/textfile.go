@@ -25,7 +25,7 @@ const byteOrderMark = '\ufeff'
 // Read returns the text of the file at path, as [Decode] gives it. If there is
 // no such file, the error is an [os.ErrNotExist] too.
 func Read(path string) ([]byte, error) {
-	f, err := os.Open(path) //nolint:gosec // The user names the file.
+	f, err := os.Open(path)
 	if err != nil {
 		return nil, fault.BadInput.Wrap(err)
 	}
