@@ -8,6 +8,7 @@ const (
 	maxNesting  = 12
 	maxElements = 1024
 	maxDetail   = 500 // bytes of an error's text
+	maxAddress  = 260 // bytes: a host name and a port
 	maxHeader   = 4 << 10
 	maxStreams  = 1000 // calls at once on one connection
 )

@@ -9,9 +9,11 @@ import (
 	"context"
 	"crypto/ed25519"
 	"log/slog"
+	"net"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -55,6 +57,15 @@ type Contact struct {
 
 // Dest returns the way to call the contact's node.
 func (c Contact) Dest() Dest { return Dest{c.Addr, Party{Role: Node, ID: c.ID}} }
+
+// CheckAddress returns an error unless others could call addr.
+func CheckAddress(addr string) error {
+	host, _, err := net.SplitHostPort(addr)
+	if err != nil || host == "" || net.ParseIP(host).IsUnspecified() || len(addr) > maxAddress || Printable(addr) != addr {
+		return fault.BadInput.Errorf("peers cannot call %.60q: pass --advertise HOST:PORT with an address that they can reach", addr)
+	}
+	return nil
+}
 
 // A Handler answers one encoded message.
 type Handler func(ctx context.Context, from Party, op string, body []byte) []byte

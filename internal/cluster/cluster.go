@@ -1,0 +1,262 @@
+// Package cluster runs a whole network in one process, for the demo, tests and
+// benchmarks. Its TTP and nodes are the real ones. They share no memory and no
+// caches, and talk only over the transport.
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/disk"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/store"
+	"github.com/skipguard/skipguard/skipgraph"
+	"github.com/skipguard/skipguard/ttp"
+)
+
+const (
+	nodesFolder = "nodes"
+	// anyPort is where parties listen on real sockets.
+	anyPort = "127.0.0.1:0"
+	// maxStarting bounds the nodes that register at once.
+	maxStarting = 16
+	settlePoll  = 10 * time.Millisecond
+)
+
+// Config describes a network.
+type Config struct {
+	// Dir is the TTP's folder. The nodes' folders are inside it.
+	Dir string
+	// Nodes is how many there are at least. Those already in Dir all come back.
+	Nodes int
+	Lease time.Duration
+	Log   *slog.Logger
+
+	// Memory, if set, replaces the sockets, and the disks too. Only the TTP's
+	// key is then in Dir.
+	Memory *peer.Memory
+	// Env, if set, adjusts the world of the party with this name: "ttp", or a node's folder.
+	Env func(name string, env peer.Env) peer.Env
+}
+
+// A Cluster is a running network. Its methods are safe for concurrent use.
+type Cluster struct {
+	cfg Config
+	ttp *ttp.Server
+
+	mu     sync.Mutex
+	nodes  map[skipgraph.ID]*node.Node
+	named  int // the number in the last folder name
+	closed bool
+}
+
+// Start returns once the TTP and all nodes run. [Cluster.Settle] waits for
+// them to be active.
+func Start(ctx context.Context, cfg Config) (*Cluster, error) {
+	if _, err := ttp.Init(cfg.Dir, ttp.Params{Lease: cfg.Lease}); err != nil && !errors.Is(err, fs.ErrExist) {
+		return nil, err
+	}
+	c := &Cluster{cfg: cfg, nodes: map[skipgraph.ID]*node.Node{}}
+	ttpConfig := ttp.Config{Dir: cfg.Dir, Listen: c.listen("ttp"), Log: cfg.Log, Env: c.env("ttp")}
+	if cfg.Memory != nil {
+		ttpConfig.Store = new(store.Memory)
+	}
+	var err error
+	if c.ttp, err = ttp.Open(ttpConfig); err != nil {
+		return nil, err
+	}
+	if err := c.startNodes(ctx); err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	return c, nil
+}
+
+func (c *Cluster) startNodes(ctx context.Context) error {
+	entries, err := os.ReadDir(filepath.Join(c.cfg.Dir, nodesFolder))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	var names []string
+	for _, entry := range entries {
+		var number int
+		if _, err := fmt.Sscanf(entry.Name(), "node-%d", &number); err == nil && entry.IsDir() {
+			names, c.named = append(names, entry.Name()), max(c.named, number)
+		}
+	}
+	for len(names) < c.cfg.Nodes {
+		names = append(names, c.newName())
+	}
+	starting, ctx := errgroup.WithContext(ctx)
+	starting.SetLimit(maxStarting)
+	for _, name := range names {
+		starting.Go(func() error {
+			_, err := c.start(ctx, name)
+			return err
+		})
+	}
+	return starting.Wait()
+}
+
+func (c *Cluster) newName() string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.named++
+	return fmt.Sprintf("node-%04d", c.named)
+}
+
+func (c *Cluster) listen(name string) string {
+	if c.cfg.Memory != nil {
+		return name + ":1"
+	}
+	return anyPort
+}
+
+func (c *Cluster) env(name string) (env peer.Env) {
+	if c.cfg.Memory != nil {
+		env.Network = c.cfg.Memory
+	}
+	if c.cfg.Env != nil {
+		return c.cfg.Env(name, env.WithDefaults())
+	}
+	return env
+}
+
+// Add starts one more node, which then joins in the background.
+func (c *Cluster) Add(ctx context.Context) (*node.Node, error) { return c.start(ctx, c.newName()) }
+
+func (c *Cluster) start(ctx context.Context, name string) (*node.Node, error) {
+	cfg := node.Config{
+		Dir: filepath.Join(c.cfg.Dir, nodesFolder, name), Trust: c.Trust(), TTP: []string{c.ttp.Addr()},
+		Listen: c.listen(name), Log: c.cfg.Log, Env: c.env(name),
+	}
+	if c.cfg.Memory != nil {
+		cfg.Folder = new(disk.Memory)
+	}
+	n, err := node.Start(ctx, cfg)
+	if errors.Is(err, fault.Refused) { // it has not registered yet
+		if cfg.Invite, _, err = c.ttp.CreateInvite(name, time.Minute); err == nil {
+			n, err = node.Start(ctx, cfg)
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("starting %s: %w", name, err)
+	}
+	c.mu.Lock()
+	closed := c.closed
+	c.nodes[n.ID()] = n
+	c.mu.Unlock()
+	if closed {
+		return nil, errors.Join(fault.NoAnswer.Errorf("the network has stopped"), n.Close())
+	}
+	return n, nil
+}
+
+// TTP returns the network's TTP.
+func (c *Cluster) TTP() *ttp.Server { return c.ttp }
+
+// Trust returns a new copy of the public parameters, with a cache of its own.
+func (c *Cluster) Trust() *guard.Trust {
+	data, err := json.Marshal(c.ttp.Trust())
+	if err != nil {
+		panic(err)
+	}
+	trust, err := guard.ParseTrust(data)
+	if err != nil {
+		panic(err)
+	}
+	return trust
+}
+
+// Nodes returns the running nodes, in order of ID.
+func (c *Cluster) Nodes() []*node.Node {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	nodes := make([]*node.Node, 0, len(c.nodes))
+	for _, n := range c.nodes {
+		if running(n) {
+			nodes = append(nodes, n)
+		}
+	}
+	slices.SortFunc(nodes, func(a, b *node.Node) int { return cmp.Compare(a.ID(), b.ID()) })
+	return nodes
+}
+
+// Node returns the running node with this ID.
+func (c *Cluster) Node(id skipgraph.ID) (*node.Node, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	n, ok := c.nodes[id]
+	return n, ok && running(n)
+}
+
+func running(n *node.Node) bool {
+	select {
+	case <-n.Done():
+		return false
+	default:
+		return true
+	}
+}
+
+// Ready returns nil if every running node is active.
+func (c *Cluster) Ready() error {
+	for _, n := range c.Nodes() {
+		if err := n.Ready(); err != nil {
+			return err
+		}
+	}
+	return c.ttp.Ready()
+}
+
+// Settle waits until every running node is active, and the TTP has nothing
+// left to do. It calls progress, if set, whenever the count changes.
+func (c *Cluster) Settle(ctx context.Context, progress func(active, total int)) error {
+	for last := -1; ; {
+		nodes := c.Nodes()
+		total := len(nodes)
+		active := len(slices.DeleteFunc(nodes, func(n *node.Node) bool { return n.Ready() != nil }))
+		if progress != nil && active != last {
+			progress(active, total)
+		}
+		last = active
+		switch {
+		case c.ttp.Ready() != nil:
+			return c.ttp.Close()
+		case active == total && c.ttp.Settled():
+			return nil
+		case total < guard.MinMembers && errors.Is(c.Ready(), fault.Forming):
+			return c.Ready()
+		case !peer.Pause(ctx, settlePoll):
+			return fault.NoAnswer.Errorf("%d of %d nodes are active: %w", active, total, errors.Join(c.Ready(), ctx.Err()))
+		}
+	}
+}
+
+// Close stops everything. The TTP goes first, so that it suspends nobody.
+func (c *Cluster) Close() error {
+	errs := []error{c.ttp.Close()}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closed = true
+	for _, n := range c.nodes {
+		if err := n.Close(); !errors.Is(err, fault.Refused) { // it was revoked
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,87 @@
+package node
+
+import (
+	"context"
+	"slices"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// peers lists the node's neighbours, guards and wards. The caller holds mu.
+func (n *Node) peers() []skipgraph.ID {
+	var ids []skipgraph.ID
+	if g := n.grant; g != nil {
+		ids = append(g.Table.Neighbours(), g.Certificate.Guards[:]...)
+	}
+	for c := range n.duties {
+		ids = append(ids, c.Node)
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids)
+}
+
+// learn keeps the later of two addresses, and reports whether any was news.
+// Contacts must come from the TTP or from the node that they name: a hint from
+// anyone else could be dated so late that nothing would ever replace it. The
+// caller holds mu.
+func (n *Node) learn(contacts ...peer.Contact) (news bool) {
+	for _, c := range contacts {
+		if c.Since > n.contacts[c.ID].Since {
+			n.contacts[c.ID], news = c, true
+		}
+	}
+	return news
+}
+
+func (n *Node) contact(id skipgraph.ID) peer.Contact {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	c := n.contacts[id]
+	c.ID = id
+	return c
+}
+
+// contactOf picks id from a list. If it is not there, it has no address.
+func contactOf(contacts []peer.Contact, id skipgraph.ID) peer.Contact {
+	if i := slices.IndexFunc(contacts, func(c peer.Contact) bool { return c.ID == id }); i >= 0 {
+		return contacts[i]
+	}
+	return peer.Contact{ID: id}
+}
+
+// announce tells each peer where the node is, until that peer has heard or is
+// one no more. It needs no TTP. The node does so at every start, since it may
+// have stopped before all had heard.
+func (n *Node) announce() {
+	notice := n.creds.Notice(n.network, n.self())
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, id := range n.peers() {
+		n.tasks.Go(func(ctx context.Context) {
+			for retry := n.backoff(); n.contact(id).Addr != ""; {
+				if _, err := call(ctx, n, n.env.Patience, peer.Announce, n.contact(id).Dest(), notice); err == nil || !retry(ctx) {
+					return
+				}
+			}
+		})
+	}
+}
+
+func (n *Node) noticed(_ context.Context, from peer.Party, notice peer.Notice) (peer.None, error) {
+	if !notice.From(n.network, from) {
+		return peer.None{}, fault.Refused.Errorf("the notice is not signed by the node that it names")
+	}
+	if err := peer.CheckAddress(notice.Contact.Addr); err != nil {
+		return peer.None{}, err
+	}
+	n.mu.Lock()
+	_, known := n.contacts[from.ID]
+	moved := known && n.learn(notice.Contact)
+	n.mu.Unlock()
+	if !moved {
+		return peer.None{}, nil
+	}
+	return peer.None{}, n.save()
+}

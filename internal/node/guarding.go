@@ -1,0 +1,92 @@
+package node
+
+import (
+	"context"
+	"crypto/sha256"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A fingerprint names a certificate in few bytes.
+type fingerprint [16]byte
+
+func (n *Node) fingerprint(c guard.Certificate) fingerprint {
+	sum := sha256.Sum256(n.network.GuardsIdentity(c))
+	return fingerprint(sum[:])
+}
+
+// dealt takes on a duty, unless its dealing was overtaken by its retirement.
+func (n *Node) dealt(_ context.Context, _ peer.Party, duty peer.Duty) (peer.None, error) {
+	c := duty.Ward.Certificate
+	if c.Table != duty.Ward.Table.Hash() {
+		return peer.None{}, fault.Refused.Errorf("the table is not the one that the certificate names")
+	}
+	n.mu.Lock()
+	_, retired := n.retired[n.fingerprint(c)]
+	if !retired {
+		n.duties[c] = duty
+		n.learn(duty.Contact)
+	}
+	n.mu.Unlock()
+	if retired {
+		return peer.None{}, fault.Refused.Errorf("that certificate is retired")
+	}
+	return peer.None{}, n.save()
+}
+
+// retire drops a share. The TTP lets another certificate take over the range
+// on the strength of the reply, so that comes only once the share is off the disk.
+func (n *Node) retire(_ context.Context, _ peer.Party, c guard.Certificate) (peer.None, error) {
+	n.mu.Lock()
+	delete(n.duties, c)
+	n.retired[n.fingerprint(c)] = c.NotAfter
+	n.mu.Unlock()
+	return peer.None{}, n.save()
+}
+
+func (n *Node) duty(c guard.Certificate) (peer.Duty, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	duty, ok := n.duties[c]
+	if !ok {
+		return duty, fault.Refused.Errorf("it holds no share for version %d of the certificate of %s", c.Version, c.Node)
+	}
+	return duty, nil
+}
+
+// cosign signs a ward's transcript, if the guard's check passes.
+func (n *Node) cosign(_ context.Context, from peer.Party, t guard.Transcript) (ibths.Partial, error) {
+	if from.Role == peer.Node && from.ID != t.Certificate.Node {
+		return ibths.Partial{}, fault.Refused.Errorf("only %s may have its transcripts signed", t.Certificate.Node)
+	}
+	duty, err := n.duty(t.Certificate)
+	if err != nil {
+		return ibths.Partial{}, err
+	}
+	if err := duty.Ward.Check(t, n.env.Now()); err != nil {
+		return ibths.Partial{}, fault.Refused.Wrap(err)
+	}
+	return duty.Share.Sign(t.Message(n.network))
+}
+
+func (n *Node) ping(_ context.Context, _ peer.Party, c *guard.Certificate) (_ peer.None, err error) {
+	if c != nil {
+		_, err = n.duty(*c)
+	}
+	return peer.None{}, err
+}
+
+// wards returns the newest certificate of each ward. The caller holds mu.
+func (n *Node) wards() map[skipgraph.ID]guard.Certificate {
+	newest := map[skipgraph.ID]guard.Certificate{}
+	for c := range n.duties {
+		if c.Version > newest[c.Node].Version {
+			newest[c.Node] = c
+		}
+	}
+	return newest
+}

@@ -1,0 +1,189 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// forwarded routes a search that another node began.
+func (n *Node) forwarded(ctx context.Context, from peer.Party, leg peer.Leg) (peer.Tail, error) {
+	if err := leg.Search.Validate(); err != nil {
+		return peer.Tail{}, fault.BadInput.Wrap(err)
+	}
+	if len(leg.Path) == 0 || leg.Path[0] != leg.Search.Initiator || leg.Path[len(leg.Path)-1] != from.ID {
+		return peer.Tail{}, fault.BadInput.Errorf("the path does not lead from the initiator to the sender")
+	}
+	leg.Budget = min(leg.Budget, searchPatience*n.env.Patience)
+	tail, err := n.route(ctx, leg)
+	if err != nil {
+		return peer.Tail{Failure: n.blame(err)}, nil
+	}
+	return tail, nil
+}
+
+// blame turns an error of route into the node to route around: this one,
+// unless the error names another.
+func (n *Node) blame(err error) *peer.Failure {
+	if failure, ok := errors.AsType[*peer.Failure](err); ok {
+		return failure
+	}
+	return &peer.Failure{Node: n.id, Cause: err.Error()}
+}
+
+// route makes this node's hop. It forwards the search, signs, and asks its
+// guards, all at once, and adds up the signatures as they come back.
+func (n *Node) route(ctx context.Context, leg peer.Leg) (peer.Tail, error) {
+	g, release, err := n.acquire()
+	if err != nil {
+		return peer.Tail{}, err
+	}
+	t, err := n.transcript(g, leg)
+	if err != nil {
+		release()
+		return peer.Tail{}, err
+	}
+	// Replying has to fit in what the previous hop allows us.
+	ctx, cancel := context.WithTimeout(ctx, leg.Budget*15/16)
+	defer cancel()
+	parts, ctx := errgroup.WithContext(ctx)
+	tail := peer.Tail{Owner: n.self()}
+	if t.To != nil {
+		parts.Go(func() (err error) {
+			tail, err = n.forward(ctx, *t.To, leg)
+			return err
+		})
+	}
+	var sig ibths.Signature
+	parts.Go(func() (err error) {
+		defer release()
+		sig, err = n.sign(ctx, g, t, leg)
+		return err
+	})
+	if err := parts.Wait(); err != nil {
+		return peer.Tail{}, err
+	}
+	if t.To != nil {
+		if sig, err = ibths.Aggregate(sig, tail.Signature); err != nil {
+			return peer.Tail{}, &peer.Failure{Node: *t.To, Cause: "returns a bad signature: " + err.Error()}
+		}
+	}
+	tail.Hops, tail.Signature = append([]guard.Hop{n.hop(g)}, tail.Hops...), sig
+	return tail, nil
+}
+
+func (n *Node) hop(g *grant) guard.Hop {
+	return guard.Hop{Certificate: g.Certificate, NodeKey: n.key.Public, GuardsKey: g.Group.Public}
+}
+
+// acquire returns the grant to sign under. Until release is called, the node
+// holds back the retirement of its certificate.
+func (n *Node) acquire() (g *grant, release func(), err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if err := n.ready(); err != nil {
+		return nil, nil, err
+	}
+	n.grant.signing.Add(1)
+	return n.grant, n.grant.signing.Done, nil
+}
+
+func (n *Node) transcript(g *grant, leg peer.Leg) (guard.Transcript, error) {
+	t := guard.Transcript{Search: leg.Search, Certificate: g.Certificate}
+	if len(leg.Path) > 0 {
+		t.From = &leg.Path[len(leg.Path)-1]
+	}
+	var err error
+	t.To, err = leg.Search.Next(g.Table, t.From)
+	switch left := g.Certificate.Left; {
+	case err != nil && leg.Search.Target.In(left, n.id):
+		return t, &peer.Failure{Node: left, Cause: "owns the target, and cannot be reached"}
+	case err != nil, slices.Contains(leg.Path, n.id), t.To != nil && (slices.Contains(leg.Path, *t.To) || len(leg.Path)+1 >= guard.MaxHops):
+		return t, errors.New("is a dead end")
+	}
+	// What the guards are bound to refuse, such as a search with a skewed time,
+	// is no cause for a complaint about them.
+	if err := (guard.Ward{Certificate: g.Certificate, Table: g.Table}).Check(t, n.env.Now()); err != nil {
+		return t, fmt.Errorf("cannot sign: %w", err)
+	}
+	return t, nil
+}
+
+func (n *Node) forward(ctx context.Context, next skipgraph.ID, leg peer.Leg) (peer.Tail, error) {
+	leg.Path, leg.Budget = append(slices.Clip(leg.Path), n.id), leg.Budget*7/8
+	tail, err := peer.Forward.Call(ctx, n.transport, n.contact(next).Dest(), leg)
+	switch {
+	case errors.Is(err, peer.ErrUnreachable):
+		if ctx.Err() == nil {
+			n.doubt() // it may have moved
+		}
+		return tail, &peer.Failure{Node: next, Cause: "is " + err.Error()}
+	case err != nil:
+	case tail.Failure != nil:
+		return tail, tail.Failure
+	case len(tail.Hops) == 0 || len(leg.Path)+len(tail.Hops) > guard.MaxHops || tail.Hops[0].Certificate.Node != next:
+		err = errors.New("the path does not go on from it")
+	case leg.Careful:
+		err = guard.VerifyTail(n.trust, leg.Search, n.id, tail.Hops, tail.Signature)
+	}
+	if err != nil {
+		return tail, &peer.Failure{Node: next, Cause: "gives a bad reply: " + err.Error()}
+	}
+	return tail, nil
+}
+
+// sign returns the sum of the node's and its guards' signatures on t.
+func (n *Node) sign(ctx context.Context, g *grant, t guard.Transcript, leg peer.Leg) (ibths.Signature, error) {
+	message := t.Message(n.network)
+	partials := make([]ibths.Partial, len(g.Certificate.Guards))
+	guards, asking := errgroup.WithContext(ctx)
+	for i := range partials {
+		guards.Go(func() (err error) {
+			partials[i], err = n.askGuard(asking, g, i, t, leg.Budget/2, leg.Careful)
+			return err
+		})
+	}
+	own, err := n.key.Sign(message)
+	if err := errors.Join(err, guards.Wait()); err != nil {
+		return own, err
+	}
+	theirs, err := g.Group.Combine(partials)
+	if err != nil && !leg.Careful { // some share is not even a point: find out whose
+		leg.Careful = true
+		return n.sign(ctx, g, t, leg)
+	}
+	if err != nil {
+		return own, fmt.Errorf("has a bad share from a guard: %w", err)
+	}
+	return ibths.Aggregate(own, theirs)
+}
+
+// askGuard gets one guard's share of the signature, through the TTP if need be.
+func (n *Node) askGuard(ctx context.Context, g *grant, index int, t guard.Transcript, wait time.Duration, careful bool) (ibths.Partial, error) {
+	id := g.Certificate.Guards[index]
+	partial, err := call(ctx, n, wait, peer.Cosign, n.contact(id).Dest(), t)
+	partial.Index = index + 1
+	if err == nil && careful {
+		err = g.Group.Check(t.Message(n.network), partial)
+	}
+	if err == nil {
+		return partial, nil
+	}
+	if ctx.Err() == nil && n.held() == g {
+		n.doubt()
+		if relayed, ttpErr := callTTP(ctx, n, peer.Complain, peer.Complaint{Guard: id, Certificate: g.Certificate, Transcript: &t}); ttpErr == nil {
+			return relayed, nil
+		}
+	}
+	return partial, fmt.Errorf("has no signature from its guard %s: %w", id, err)
+}

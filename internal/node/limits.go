@@ -1,0 +1,32 @@
+package node
+
+import "time"
+
+// Tuning. Most times are multiples of those in peer.Env.
+const (
+	// searchPatience is a search's deadline, in units of Patience.
+	searchPatience = 3
+	// maxDetours is how many nodes a search routes around before it pauses and
+	// starts afresh.
+	maxDetours = 5
+	// A search that must wait for the graph to be repaired pauses this long,
+	// then twice as long each time, up to maxPause.
+	firstPause = 20 * time.Millisecond
+	maxPause   = 500 * time.Millisecond
+
+	// maxWalk bounds the nodes that a joiner asks for their tables.
+	maxWalk = 256
+	// callBackTries is how often a new node lets the TTP fail to call it back.
+	callBackTries = 3
+	// maxBackoff is the longest wait between two calls to a TTP or a peer that
+	// does not answer, in heartbeats.
+	maxBackoff = 2
+	// disagreement is how many heartbeats two wards' tables may disagree before
+	// their guard reports them.
+	disagreement = 15
+	// handOver is how long a leaving node waits for its duties to be dealt
+	// anew, in units of Patience.
+	handOver = 8
+	// warnSkew is the difference from the TTP's clock that earns a warning.
+	warnSkew = time.Minute
+)

@@ -1,0 +1,220 @@
+// Package node is a member of a Skipguard network. It routes searches, guards
+// its wards, and keeps its own place in the graph current.
+//
+// A node shares no memory with any other party: all that it knows came over
+// the transport or from its own folder.
+package node
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/disk"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// Config says how to run a node.
+type Config struct {
+	// Dir is the node's data folder.
+	Dir   string
+	Trust *guard.Trust
+	// TTP lists the addresses at which the TTP may be.
+	TTP []string
+	// Listen is the address for peers, and Advertise the one that they should
+	// call, if that differs.
+	Listen, Advertise string
+	// Invite is needed only until the node has registered.
+	Invite string
+	// Log may be nil.
+	Log *slog.Logger
+
+	// Env and Folder replace the real world in simulations.
+	Env    peer.Env
+	Folder disk.Folder
+}
+
+// A Node is a running node. Its methods are safe for concurrent use.
+type Node struct {
+	env       peer.Env
+	log       *slog.Logger
+	trust     *guard.Trust
+	network   guard.Network
+	folder    disk.Folder
+	saves     disk.Batcher
+	creds     *peer.Credentials
+	transport peer.Transport
+	mux       atomic.Pointer[peer.Mux]
+	tasks     *peer.Tasks
+	close     func() error
+
+	id      skipgraph.ID
+	key     ibths.PrivateKey
+	address peer.Address
+
+	ttps    []string
+	lastTTP atomic.Int64  // the index of the one that last answered
+	doubts  chan struct{} // a request to ask the TTP how things stand
+	// turn is held while the node changes its standing, and guards what follows.
+	turn     chan struct{}
+	identity identity
+	left     bool
+
+	mu       sync.Mutex
+	grant    *grant // nil while the node has no certificate
+	duties   map[guard.Certificate]peer.Duty
+	retired  map[fingerprint]guard.Time // until when a late dealing must be refused
+	contacts map[skipgraph.ID]peer.Contact
+	standing peer.Standing    // as last heard
+	skew     time.Duration    // of this clock against the TTP's
+	found    skipgraph.Table  // the table that the node built for itself
+	gathered guard.TableProof // signatures that are not in a grant yet
+}
+
+// Start returns once the node has an identity and listens. It then takes, or
+// takes back, its place in the background. Only a first start needs the TTP,
+// and waits for it until ctx ends.
+func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
+	if len(cfg.TTP) == 0 {
+		return nil, fault.BadInput.Errorf("no address for the TTP: pass --ttp")
+	}
+	n := &Node{
+		env: cfg.Env.WithDefaults(), log: peer.Logger(cfg.Log), trust: cfg.Trust, network: cfg.Trust.Network(),
+		folder: cfg.Folder, tasks: peer.NewTasks(), ttps: cfg.TTP,
+		doubts: make(chan struct{}, 1), turn: make(chan struct{}, 1),
+		duties: map[guard.Certificate]peer.Duty{}, retired: map[fingerprint]guard.Time{}, contacts: map[skipgraph.ID]peer.Contact{},
+	}
+	if n.folder == nil {
+		if n.folder, err = disk.Open(cfg.Dir); err != nil {
+			return nil, err
+		}
+	}
+	n.close = sync.OnceValue(n.shutDown)
+	defer func() {
+		if err != nil {
+			_ = n.close()
+		}
+	}()
+	if err := n.load(cfg.Dir); err != nil {
+		return nil, err
+	}
+	if err := n.listen(cfg.Listen, cfg.Advertise); err != nil {
+		return nil, err
+	}
+	if !n.identity.registered() {
+		if err := n.enrol(ctx, cfg.Invite); err != nil {
+			return nil, err
+		}
+	}
+	n.id, n.key = n.identity.Issued.ID, n.identity.Issued.Key
+	n.log = n.log.With("node", n.id)
+	if err := n.save(); err != nil {
+		return nil, err
+	}
+	n.mux.Store(n.handlers())
+	n.doubt()
+	n.tasks.Go(n.keepStanding)
+	n.tasks.Go(n.keepWatch)
+	n.announce()
+	return n, nil
+}
+
+func (n *Node) listen(listen, advertise string) (err error) {
+	if n.transport, err = n.env.Network.Listen(listen, n.creds); err != nil {
+		return err
+	}
+	if advertise == "" {
+		advertise = n.transport.Addr()
+	}
+	if err := peer.CheckAddress(advertise); err != nil {
+		return err
+	}
+	if advertise != n.address.Addr {
+		n.address = peer.Address{Addr: advertise, Since: max(n.address.Since+1, n.now())}
+	}
+	// Until it has an identity, the node answers only the TTP's call back.
+	mux := peer.Mux{}
+	peer.Ping.Handle(mux, n.ping)
+	n.mux.Store(&mux)
+	n.transport.Serve(func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
+		return n.mux.Load().Serve(ctx, from, op, body)
+	})
+	return nil
+}
+
+func (n *Node) handlers() *peer.Mux {
+	mux := peer.Mux{}
+	peer.Forward.Handle(mux, n.forwarded)
+	peer.Lookup.Handle(mux, n.lookup)
+	peer.Describe.Handle(mux, n.describe)
+	peer.Announce.Handle(mux, n.noticed)
+	peer.Endorse.Handle(mux, n.endorse)
+	peer.Challenge.Handle(mux, n.challenged)
+	peer.Issue.Handle(mux, n.issued)
+	peer.Deal.Handle(mux, n.dealt)
+	peer.Retire.Handle(mux, n.retire)
+	peer.Cosign.Handle(mux, n.cosign)
+	peer.Ping.Handle(mux, n.ping)
+	return &mux
+}
+
+func (n *Node) shutDown() (err error) {
+	n.tasks.End(nil)
+	if n.transport != nil {
+		err = n.transport.Close()
+	}
+	n.tasks.Stop()
+	return errors.Join(n.tasks.Err(), err, n.saves.Do(n.folder.Close))
+}
+
+// Close stops the node, which keeps its place for a restart. If the node had
+// already failed, it returns why.
+func (n *Node) Close() error { return n.close() }
+
+// Done is closed when the node stops, as it does by itself once it has left or
+// is revoked.
+func (n *Node) Done() <-chan struct{} { return n.tasks.Done() }
+
+// ID returns the node's numerical ID.
+func (n *Node) ID() skipgraph.ID { return n.id }
+
+// Addr returns the address that the node gives its peers.
+func (n *Node) Addr() string { return n.address.Addr }
+
+// Trust returns the network's public parameters.
+func (n *Node) Trust() *guard.Trust { return n.trust }
+
+func (n *Node) now() guard.Time { return guard.At(n.env.Now()) }
+
+func (n *Node) self() peer.Contact {
+	return peer.Contact{ID: n.id, Addr: n.address.Addr, Since: n.address.Since}
+}
+
+// call sends one message, and waits at most d for the reply.
+func call[Request, Reply any](ctx context.Context, n *Node, d time.Duration, op peer.Op[Request, Reply], to peer.Dest, request Request) (Reply, error) {
+	ctx, cancel := context.WithTimeout(ctx, d)
+	defer cancel()
+	return op.Call(ctx, n.transport, to, request)
+}
+
+// callTTP tries the TTP's addresses in turn, from the one that last answered.
+func callTTP[Request, Reply any](ctx context.Context, n *Node, op peer.Op[Request, Reply], request Request) (reply Reply, err error) {
+	first := int(n.lastTTP.Load())
+	for i := range n.ttps {
+		at := (first + i) % len(n.ttps)
+		// The TTP may make a call of its own before it replies.
+		reply, err = call(ctx, n, 2*n.env.Patience, op, peer.Dest{Addr: n.ttps[at], Party: peer.Party{Role: peer.TTP}}, request)
+		if !errors.Is(err, peer.ErrUnreachable) {
+			n.lastTTP.Store(int64(at))
+			return reply, err
+		}
+	}
+	return reply, fault.NoAnswer.Errorf("the TTP is %w", err)
+}

@@ -1,0 +1,62 @@
+package node
+
+import (
+	"context"
+	"errors"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+)
+
+// enrol gets the node its first identity.
+func (n *Node) enrol(ctx context.Context, invite string) error {
+	// The key is saved first. If the TTP's reply is lost, it then knows the
+	// node by that key at the next start, and the invite was not spent in vain.
+	if err := n.folder.Save(identityFile, n.identity); err != nil {
+		return err
+	}
+	retry, callBacks := n.backoff(), 0
+	for waiting := false; ; waiting = true {
+		err := n.register(ctx, invite)
+		switch {
+		case errors.As(err, new(*peer.WrongPartyError)):
+			return fault.BadInput.Errorf("%w: check --ttp and --trust", err)
+		case errors.Is(err, peer.ErrUnreachable):
+			if !waiting {
+				n.log.Warn("waiting for the TTP", "error", err)
+			}
+		case errors.Is(err, fault.NoAnswer) && callBacks+1 < callBackTries:
+			callBacks++
+		default:
+			return err
+		}
+		if !retry(ctx) {
+			return err
+		}
+	}
+}
+
+// register gets a new TLS certificate and, the first time, an ID.
+func (n *Node) register(ctx context.Context, invite string) error {
+	issued, err := callTTP(ctx, n, peer.Register, peer.Registration{Address: n.address, Invite: invite})
+	if err != nil {
+		return err
+	}
+	renewed := n.identity
+	renewed.Issued = issued
+	if err := n.folder.Save(identityFile, renewed); err != nil {
+		return err
+	}
+	n.identity = renewed
+	return n.creds.Use(issued.TLS)
+}
+
+// backoff returns a function that pauses, longer at each call, and reports
+// whether to go on.
+func (n *Node) backoff() func(context.Context) bool {
+	pause := n.env.Heartbeat / 16
+	return func(ctx context.Context) bool {
+		pause = min(2*pause, maxBackoff*n.env.Heartbeat)
+		return peer.Pause(ctx, jitter(pause))
+	}
+}

@@ -1,0 +1,82 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// Search returns the verified proof of who owns target. It routes around nodes
+// that fail, and waits for repairs until its deadline. It never guesses: with
+// no proof, the error says what stood in the way.
+func (n *Node) Search(ctx context.Context, target skipgraph.ID, nonce []byte) (*guard.Proof, error) {
+	proof, _, err := n.find(ctx, guard.Search{Kind: guard.KindOwner, Target: target, Nonce: nonce})
+	return proof, err
+}
+
+// find runs a search from this node. It also returns a hint to where the owner is.
+func (n *Node) find(ctx context.Context, s guard.Search) (*guard.Proof, peer.Contact, error) {
+	if err := s.Validate(); err != nil {
+		return nil, peer.Contact{}, fault.BadInput.Wrap(err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, searchPatience*n.env.Patience)
+	defer cancel()
+	s.Initiator = n.id
+	leg := peer.Leg{Search: s, Budget: n.env.Patience}
+	var cause error
+	for pause := firstPause; ; {
+		leg.Search.Time = n.now()
+		proof, owner, err := n.attempt(ctx, leg)
+		switch {
+		case err == nil, errors.Is(err, fault.Forming), errors.Is(err, errStopped):
+			return proof, owner, err
+		case !leg.Careful && isBadSignature(err):
+			// Each hop now checks what it is given, which finds the source.
+			leg.Careful = true
+			continue
+		}
+		failure, avoid := n.blame(err), leg.Search.Avoid
+		// What fails on a detour, or for want of time, says less than what failed first.
+		if cause == nil || len(avoid) == 0 && ctx.Err() == nil {
+			cause = failure
+		}
+		if failure.Node != n.id && !slices.Contains(avoid, failure.Node) && len(avoid) < maxDetours {
+			leg.Search.Avoid = append(slices.Clip(avoid), failure.Node)
+		} else {
+			// No way leads around it: the graph has to be repaired first.
+			leg.Search.Avoid = nil
+			peer.Pause(ctx, jitter(pause))
+			pause = min(2*pause, maxPause)
+		}
+		if ctx.Err() != nil {
+			return nil, peer.Contact{}, fault.NoAnswer.Errorf("no answer for %s: %w", s.Target, cause)
+		}
+	}
+}
+
+func (n *Node) attempt(ctx context.Context, leg peer.Leg) (*guard.Proof, peer.Contact, error) {
+	tail, err := n.route(ctx, leg)
+	if err != nil {
+		return nil, peer.Contact{}, err
+	}
+	proof, err := n.verify(&guard.Proof{Network: n.network, Search: leg.Search, Hops: tail.Hops, Signature: tail.Signature})
+	return proof, tail.Owner, err
+}
+
+// verify judges a proof of the node's own making, exactly as a client will.
+func (n *Node) verify(p *guard.Proof) (*guard.Proof, error) {
+	data, err := p.MarshalBinary()
+	if err != nil {
+		return nil, err
+	}
+	return guard.Verify(n.trust, data, guard.Expect{Target: &p.Search.Target, Nonce: p.Search.Nonce, Now: n.env.Now()})
+}
+
+func isBadSignature(err error) bool {
+	return errors.Is(err, guard.ErrRejected) || errors.Is(err, guard.ErrMalformed)
+}

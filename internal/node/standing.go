@@ -1,0 +1,165 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+)
+
+// doubt has the node ask the TTP how things stand. A node whose guards answer
+// has no doubts, and leaves the TTP alone.
+func (n *Node) doubt() {
+	select {
+	case n.doubts <- struct{}{}:
+	default:
+	}
+}
+
+// jitter returns between three quarters of d and d.
+func jitter(d time.Duration) time.Duration {
+	return d - rand.N(d/4+1) //nolint:gosec // it only spreads load
+}
+
+// keepStanding settles each doubt, however long that takes.
+func (n *Node) keepStanding(ctx context.Context) {
+	for renewTLS := n.env.Heartbeat; ctx.Err() == nil; peer.Pause(ctx, n.env.Heartbeat/8) {
+		select {
+		case <-n.doubts:
+		case <-time.After(renewTLS):
+		case <-ctx.Done():
+			return
+		}
+		retry := n.backoff()
+		for warned := false; ; warned = true {
+			err := n.inTurn(ctx, func() error {
+				defer func() { renewTLS = max(n.identity.Issued.Renew.UTC().Sub(n.env.Now()), n.env.Heartbeat) }()
+				return n.consult(ctx)
+			})
+			if err == nil || ctx.Err() != nil {
+				break
+			}
+			if !warned {
+				n.log.Warn("cannot settle this node's standing, and will keep trying", "error", err)
+			}
+			retry(ctx)
+		}
+	}
+}
+
+func (n *Node) inTurn(ctx context.Context, f func() error) error {
+	select {
+	case n.turn <- struct{}{}:
+		defer func() { <-n.turn }()
+		return f()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+var errMustWait = errors.New("the TTP does not let it return yet")
+
+// consult asks the TTP how things stand, and joins if the node has no place.
+func (n *Node) consult(ctx context.Context) error {
+	if n.left {
+		return nil
+	}
+	standing, err := n.hello(ctx, false)
+	if err != nil {
+		return err
+	}
+	if standing.State == peer.Revoked {
+		err := n.forget()
+		n.tasks.End(errors.Join(fault.Refused.Errorf("node %s is revoked: %s", n.id, peer.Printable(standing.Reason)), err))
+		return nil
+	}
+	if standing.Now >= n.identity.Issued.Renew {
+		if err := n.register(ctx, ""); err != nil {
+			return err
+		}
+	}
+	if standing.Placed {
+		return nil
+	}
+	if standing.State == peer.Suspended {
+		n.log.Warn("this node was suspended, and joins again", "reason", peer.Printable(standing.Reason))
+	}
+	if err := n.forget(); err != nil {
+		return err
+	}
+	if !standing.Wait {
+		n.findPlace(ctx, standing.Contacts)
+		if standing, err = n.hello(ctx, true); err != nil || standing.Placed {
+			return err
+		}
+	}
+	return errMustWait
+}
+
+func (n *Node) hello(ctx context.Context, join bool) (peer.Standing, error) {
+	greeting, held := peer.Greeting{Address: n.address, Join: join}, n.held()
+	if held != nil {
+		greeting.Version = held.Certificate.Version
+	}
+	standing, err := callTTP(ctx, n, peer.Hello, greeting)
+	if err != nil {
+		return standing, err
+	}
+	skew := n.env.Now().Sub(standing.Now.UTC())
+	n.mu.Lock()
+	if skew.Abs() > warnSkew && n.skew.Abs() <= warnSkew {
+		n.log.Warn("this clock differs from the TTP's", "skew", skew.Round(time.Second), "allowed", guard.MaxSkew)
+	}
+	n.skew = skew
+	if n.grant == held { // or else the reply may be older than the grant
+		n.standing = standing
+	}
+	moved := standing.Placed && n.learn(standing.Contacts...)
+	n.mu.Unlock()
+	if moved {
+		err = n.save()
+	}
+	return standing, err
+}
+
+// forget durably drops the node's certificate and all its shares. They may
+// have been retired without its hearing of it.
+func (n *Node) forget() error {
+	n.mu.Lock()
+	had := n.grant != nil || len(n.duties) > 0
+	n.grant = nil
+	clear(n.duties)
+	n.mu.Unlock()
+	if !had {
+		return nil
+	}
+	return n.save()
+}
+
+// Leave takes the node out of the network, and then stops it. It goes on
+// guarding until its wards have other guards, so that their searches do not
+// notice. It needs the TTP; without that it fails, and the node stays.
+func (n *Node) Leave(ctx context.Context) error {
+	return n.inTurn(ctx, func() error {
+		standing, err := callTTP(ctx, n, peer.Leave, peer.None{})
+		if err != nil {
+			return err
+		}
+		n.left = true
+		n.mu.Lock()
+		n.standing = standing
+		n.mu.Unlock()
+		ctx, cancel := context.WithTimeout(ctx, handOver*n.env.Patience)
+		defer cancel()
+		for standing.Members >= guard.MinMembers && len(n.Status().Wards) > 0 && !n.tasks.Ended() && peer.Pause(ctx, firstPause) {
+		}
+		err = n.forget()
+		n.tasks.End(nil)
+		n.log.Info("this node has left")
+		return err
+	})
+}

@@ -1,0 +1,111 @@
+package node
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"maps"
+	"slices"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+)
+
+// A node's folder has two state files: one that almost never changes and
+// cannot be replaced, and one that changes with the graph.
+const (
+	identityFile = "identity"
+	stateFile    = "state"
+)
+
+type identity struct {
+	Network guard.Network
+	// Seed is that of the node's Ed25519 key, which never leaves it.
+	Seed   [ed25519.SeedSize]byte
+	Issued peer.Identity
+}
+
+func (id identity) registered() bool { return id.Issued.TLS != nil }
+
+type state struct {
+	Address  peer.Address
+	Grant    *peer.Grant
+	Duties   []peer.Duty
+	Retired  map[fingerprint]guard.Time
+	Contacts []peer.Contact
+}
+
+// load reads the folder, and writes nothing.
+func (n *Node) load(dir string) error {
+	found, err := n.folder.Load(identityFile, &n.identity)
+	if err != nil {
+		return err
+	}
+	var s state
+	used, err := n.folder.Load(stateFile, &s)
+	switch {
+	case err != nil:
+		return err
+	case used && !found:
+		return fault.BadInput.Errorf("the data folder %s has lost its file %q: restore that from a backup, or pass an empty --data", dir, identityFile)
+	case !found:
+		_, _ = rand.Read(n.identity.Seed[:]) // it cannot fail
+	case n.identity.registered() && n.identity.Network != n.network:
+		return fault.BadInput.Errorf("the data folder %s belongs to network %s, and the trust file to %s: pass another --data or --trust",
+			dir, n.identity.Network, n.network)
+	}
+	n.identity.Network, n.address = n.network, s.Address
+	if s.Grant != nil {
+		n.grant = &grant{Grant: *s.Grant}
+	}
+	for _, duty := range s.Duties {
+		n.duties[duty.Ward.Certificate] = duty
+	}
+	maps.Copy(n.retired, s.Retired)
+	n.learn(s.Contacts...)
+	if n.creds, err = peer.NewCredentials(n.trust, ed25519.NewKeyFromSeed(n.identity.Seed[:]), n.env.Now); err != nil || !n.identity.registered() {
+		return err
+	}
+	return n.creds.Use(n.identity.Issued.TLS)
+}
+
+// save returns once the node's state, as of the call, is durable.
+func (n *Node) save() error {
+	return n.saves.Do(func() error {
+		if n.tasks.Ended() {
+			return errStopped
+		}
+		n.mu.Lock()
+		n.prune()
+		s := state{
+			Address:  n.address,
+			Duties:   slices.Collect(maps.Values(n.duties)),
+			Retired:  maps.Clone(n.retired),
+			Contacts: slices.Collect(maps.Values(n.contacts)),
+		}
+		if n.grant != nil {
+			s.Grant = &n.grant.Grant
+		}
+		n.mu.Unlock()
+		err := n.folder.Save(stateFile, s)
+		if err != nil {
+			n.log.Error("cannot save the node's state", "error", err)
+		}
+		return err
+	})
+}
+
+var errStopped = fault.NoAnswer.Errorf("the node has stopped")
+
+// prune forgets what no message can need any more. The caller holds mu.
+func (n *Node) prune() {
+	past := guard.At(n.env.Now().Add(-guard.MaxSkew))
+	maps.DeleteFunc(n.duties, func(c guard.Certificate, _ peer.Duty) bool { return c.NotAfter < past })
+	maps.DeleteFunc(n.retired, func(_ fingerprint, until guard.Time) bool { return until < past })
+	peers := n.peers()
+	for id := range n.contacts {
+		if !slices.Contains(peers, id) {
+			delete(n.contacts, id)
+		}
+	}
+}

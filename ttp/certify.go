@@ -1,0 +1,187 @@
+package ttp
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	mathrand "math/rand/v2"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A draft is a certificate whose shares are with the guards, and whose voucher
+// is still with the TTP.
+type draft struct {
+	issued
+	grant peer.Grant
+}
+
+// prepare examines m, completes its table proof, and deals a draft.
+func (s *Server) prepare(ctx context.Context, m *member) error {
+	select {
+	case s.slots <- struct{}{}:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	// Waiting for a silent member is no work, and frees the slot.
+	yield := sync.OnceFunc(func() { <-s.slots })
+	defer yield()
+
+	s.mu.Lock()
+	p, lost := s.plan(m), m.lost
+	s.mu.Unlock()
+	if p == nil {
+		return errGone
+	}
+	proof, err := s.tableProof(ctx, m, p.table, yield)
+	if err != nil {
+		return err
+	}
+
+	s.mu.Lock()
+	m.checked = proof
+	// The plan may have moved on, even back to what the member has.
+	c, contact, now := s.certificate(m, p), m.contact(), s.plan(m)
+	wanted := c.fulfils(now, s.now()) && (lost || !m.newest().fulfils(now, s.now()))
+	s.mu.Unlock()
+	if !wanted {
+		return nil
+	}
+	group, shares, err := s.deal(c.Certificate)
+	if err != nil {
+		return err
+	}
+	var guards errgroup.Group
+	for i, id := range p.guards {
+		duty := peer.Duty{Ward: guard.Ward{Certificate: c.Certificate, Table: p.table}, Proof: proof, Share: shares[i], Contact: contact}
+		guards.Go(func() error { return s.insist(ctx, s.lookUp(id), yield, asking(s, peer.Deal, duty)) })
+	}
+	err = guards.Wait()
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m.draft = &draft{c, peer.Grant{Certificate: c.Certificate, Table: p.table, Proof: proof, Group: group}}
+	if err != nil {
+		s.abandon(m)
+	}
+	return err
+}
+
+func (s *Server) lookUp(id skipgraph.ID) *member {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.member(id)
+}
+
+// certificate writes out a plan. The caller holds mu.
+func (s *Server) certificate(m *member, p *plan) issued {
+	now := s.env.Now()
+	// The jitter keeps nodes that joined together from renewing together.
+	renewAfter := s.lease*2/5 + mathrand.N(s.lease/5) //nolint:gosec // it only spreads load
+	// Guards refuse an abandoned draft for good, so the next must differ from it
+	// even if the clock has not moved.
+	m.drafts++
+	return issued{
+		Certificate: guard.Certificate{
+			Node: m.ID, Version: m.Version + 1,
+			Left: p.table.Levels[0].Left, Right: p.table.Levels[0].Right,
+			Guards: p.guards, Table: p.table.Hash(),
+			// Dated back, so that it holds at once for a clock that is slow.
+			NotBefore: guard.At(now.Add(-guard.MaxSkew)) + guard.Time(m.drafts),
+			NotAfter:  guard.At(now.Add(s.lease)),
+		},
+		Stints:  p.stints,
+		RenewAt: guard.At(now.Add(renewAfter)),
+	}
+}
+
+// deal gives the same shares whenever it is called.
+func (s *Server) deal(c guard.Certificate) (ibths.Group, []ibths.Share, error) {
+	return s.secrets.master.Deal(s.trust.Network().GuardsIdentity(c), len(c.Guards), len(c.Guards))
+}
+
+// tableProof has m present table, and returns a checked proof of it. The TTP
+// itself asks each neighbour whose signature m could not bring.
+func (s *Server) tableProof(ctx context.Context, m *member, table skipgraph.Table, yield func()) (guard.TableProof, error) {
+	var presented guard.TableProof
+	err := s.insist(ctx, m, yield, func(ctx context.Context, to peer.Dest) (err error) {
+		presented, err = s.examine(ctx, m, to, table)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	checked := m.checked
+	s.mu.Unlock()
+	entries := guard.EntriesOf(table)
+	proof := make(guard.TableProof, len(entries))
+	var neighbours errgroup.Group
+	for i, e := range entries {
+		var ok bool
+		if proof[i], ok = checked.Find(e); ok {
+			continue
+		}
+		if proof[i], ok = presented.Find(e); ok && s.checkEndorsement(proof[i]) == nil {
+			continue
+		}
+		neighbours.Go(func() error {
+			return s.insist(ctx, s.lookUp(e.Neighbour), yield, func(ctx context.Context, to peer.Dest) error {
+				sig, err := peer.Endorse.Call(ctx, s.transport, to, e)
+				if err != nil {
+					return err
+				}
+				proof[i] = guard.Endorsement{Entries: e, Signature: sig}
+				return s.checkEndorsement(proof[i])
+			})
+		})
+	}
+	return proof, neighbours.Wait()
+}
+
+func (s *Server) checkEndorsement(e guard.Endorsement) error {
+	signer := s.lookUp(e.Entries.Neighbour)
+	return s.trust.VerifyNode(signer.ID, signer.SigningKey, e.Entries.Message(s.trust.Network()), e.Signature)
+}
+
+var errWrongTable = errors.New("it presents a wrong table")
+
+// examine challenges m to sign for table. A joiner first shows the table that
+// it found by itself; the TTP names the right entries if any are wrong.
+func (s *Server) examine(ctx context.Context, m *member, to peer.Dest, table skipgraph.Table) (guard.TableProof, error) {
+	s.mu.Lock()
+	exam := peer.Examination{Contacts: s.contacts(table.Neighbours()...)}
+	first := m.State == peer.Joining && m.checked == nil
+	s.mu.Unlock()
+	if first {
+		proof, err := s.challenge(ctx, m, to, exam, table)
+		if !errors.Is(err, errWrongTable) {
+			return proof, err
+		}
+		s.log.Debug("naming the right entries", "node", m.ID)
+	}
+	exam.Table = &table
+	return s.challenge(ctx, m, to, exam, table)
+}
+
+func (s *Server) challenge(ctx context.Context, m *member, to peer.Dest, exam peer.Examination, table skipgraph.Table) (guard.TableProof, error) {
+	_, _ = rand.Read(exam.Nonce[:]) // it cannot fail
+	shown, err := peer.Challenge.Call(ctx, s.transport, to, exam)
+	if err != nil {
+		return nil, err
+	}
+	if !shown.Table.Equal(table) {
+		return nil, errWrongTable
+	}
+	if err := s.trust.VerifyNode(m.ID, m.SigningKey, s.trust.Network().Challenge(exam.Nonce, table), shown.Signature); err != nil {
+		return nil, fmt.Errorf("it fails the challenge: %w", err)
+	}
+	return shown.Proof, nil
+}

@@ -1,0 +1,46 @@
+package ttp
+
+import "time"
+
+// DefaultLease is how long a certificate holds, unless [Params] say otherwise.
+const DefaultLease = time.Hour
+
+// Bounds on what operators and nodes may ask for.
+const (
+	minLease = 10 * time.Second
+	maxLease = 30 * 24 * time.Hour
+
+	defaultInviteTTL = 24 * time.Hour
+	maxInviteTTL     = 366 * 24 * time.Hour
+	maxText          = 200 // bytes of a label or a reason
+
+	memberRate  = 100 // messages a second from one member
+	memberBurst = 200
+)
+
+// Tuning.
+const (
+	// batchDelay lets changes that come together cost one certificate.
+	batchDelay = 10 * time.Millisecond
+	// maxRenewals bounds the certificates in the making, so that a burst of
+	// work does not make calls time out.
+	maxRenewals = 16
+	// A TLS certificate lasts for the longer of these, and is renewed at half time.
+	minTLSLife, tlsLeases = 24 * time.Hour, 4
+	// tlsBackdate keeps a slow clock from showing as a failed handshake, which
+	// could not name the skew.
+	tlsBackdate = 24 * time.Hour
+
+	// witnesses is how many members the TTP calls to see whether it is itself
+	// the one that is cut off.
+	witnesses = 8
+	// minorityDelay stretches the silence that suspends while most witnesses
+	// are silent too.
+	minorityDelay = 10
+	// triesPerSilence is how often a silent member is called before it is suspended.
+	triesPerSilence = 6
+	// A member that is suspended again within flapMemory waits twice as long
+	// as last time to return, up to maxFlapWait.
+	flapMemory  = 10 * time.Minute
+	maxFlapWait = 5 * time.Minute
+)

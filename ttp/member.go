@@ -1,0 +1,160 @@
+package ttp
+
+import (
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A record is what the store keeps of a member.
+type record struct {
+	ID         skipgraph.ID
+	Key        peer.Key
+	SigningKey ibths.PublicKey
+	Hardware   string
+	Label      string
+	Address    peer.Address
+
+	State peer.State
+	// Exit is the state that an active member without a place takes on, once
+	// its certificates are retired. Until then it still owns its range.
+	Exit   peer.State
+	Reason string
+	// Placed is set while the member is in the graph.
+	Placed bool
+	// Stint counts its placements. A member starts each with no shares.
+	Stint uint64
+	// Flaps counts the suspensions that came close on each other, and
+	// SuspendedAt is the time of the last.
+	Flaps       int
+	SuspendedAt guard.Time
+
+	// Version is that of the last certificate that took effect.
+	Version uint64
+	// Live are the certificates that took effect and are not yet retired,
+	// oldest first. None of them covers another active member.
+	Live []issued
+}
+
+// An issued certificate comes with what it was made for.
+type issued struct {
+	Certificate guard.Certificate
+	Stints      stints
+	RenewAt     guard.Time
+}
+
+// stints are those of a node and of its three guards.
+type stints [4]uint64
+
+// A member is a record, and the work under way on it. A restart loses only the
+// latter, which is then done again.
+type member struct {
+	record
+
+	busy    bool // a goroutine is working on it
+	renewal *time.Timer
+	// draft is dealt and not yet in effect; grant is in effect and not yet delivered.
+	draft *draft
+	grant *peer.Grant
+	// drafts counts those made, and wraps around.
+	drafts uint8
+	// lost is set if the member may not hold its newest certificate.
+	lost bool
+	// checked is its last table proof, whose signatures need no second check.
+	checked guard.TableProof
+	// waiters have drafts that its certificates stand in the way of.
+	waiters map[*member]struct{}
+
+	suspected bool // a complaint about it is being followed up
+	silent    bool // it has left, and then stopped answering
+	limiter   *rate.Limiter
+}
+
+func (s *Server) enrol(r record) *member {
+	m := &member{record: r, limiter: rate.NewLimiter(memberRate, memberBurst)}
+	s.members.put(m.position(), m)
+	s.byKey[m.Key] = m
+	return m
+}
+
+func (m *member) position() position { return position{id: m.ID} }
+
+func (m *member) contact() peer.Contact {
+	return peer.Contact{ID: m.ID, Addr: m.Address.Addr, Since: m.Address.Since}
+}
+
+// dest names the member by its key, which holds even if its TLS certificate does not.
+func (m *member) dest() peer.Dest { return keyDest(m.Address.Addr, m.Key) }
+
+func keyDest(addr string, key peer.Key) peer.Dest {
+	return peer.Dest{Addr: addr, Party: peer.Party{Role: peer.Stranger, Key: key}}
+}
+
+// newest returns the latest live certificate, or nil.
+func (m *member) newest() *issued {
+	if len(m.Live) == 0 {
+		return nil
+	}
+	return &m.Live[len(m.Live)-1]
+}
+
+// bound returns the member's state, or the one that it is about to take on.
+func (m *member) bound() peer.State {
+	if m.Exit != "" {
+		return m.Exit
+	}
+	return m.State
+}
+
+// excused reports whether the TTP has given up on hearing from the member. One
+// that is leaving is not: it must still drop its shares.
+func (m *member) excused() bool { return !m.Placed && (m.bound() != peer.Left || m.silent) }
+
+func (m *member) cancelRenewal() {
+	if m.renewal != nil {
+		m.renewal.Stop()
+		m.renewal = nil
+	}
+}
+
+// place puts a member into the graph. The caller holds mu.
+func (s *Server) place(m *member) {
+	m.State, m.Reason, m.Placed, m.silent = peer.Joining, "", true, false
+	m.Stint++
+	s.save(m)
+	s.wakeAll(s.graph.add(m.ID))
+	s.log.Debug("node has a place", "node", m.ID)
+}
+
+// displace takes a member out of the graph, if it is there, on its way to the
+// given state. The caller holds mu.
+func (s *Server) displace(m *member, to peer.State, reason string) {
+	if m.State == peer.Active {
+		m.Exit = to
+	} else {
+		m.State = to
+	}
+	m.Reason = reason
+	if m.Placed {
+		m.Placed = false
+		s.wakeAll(s.graph.remove(m.ID))
+	}
+	s.save(m)
+	s.log.Info("node is out", "node", m.ID, "state", to, "reason", reason)
+}
+
+func (s *Server) forming() bool { return s.graph.len() < guard.MinMembers }
+
+// contacts returns the addresses of these members. The caller holds mu.
+func (s *Server) contacts(ids ...skipgraph.ID) []peer.Contact {
+	contacts := make([]peer.Contact, len(ids))
+	for i, id := range ids {
+		contacts[i] = s.member(id).contact()
+	}
+	return contacts
+}

@@ -1,0 +1,262 @@
+package ttp
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A step is one thing to do for a member.
+type step int
+
+const (
+	rest     step = iota
+	abandon       // its draft is out of date: have the guards drop it
+	retire        // have the guards of its oldest certificate drop it
+	exit          // it has no place and no certificate: end its membership
+	deliver       // send it the certificate that has taken effect
+	prepare       // examine it, and deal a draft
+	activate      // put the draft into effect
+	await         // another member's certificate is in the draft's way
+)
+
+// A plan is what a member's certificate ought to say.
+type plan struct {
+	table  skipgraph.Table
+	guards [3]skipgraph.ID
+	stints stints
+}
+
+// plan returns nil for a member that can have no certificate. The caller holds mu.
+func (s *Server) plan(m *member) *plan {
+	if !m.Placed || s.forming() {
+		return nil
+	}
+	p := &plan{table: s.graph.table(m.ID), guards: s.graph.guards(m.ID), stints: stints{m.Stint}}
+	for i, id := range p.guards {
+		p.stints[i+1] = s.member(id).Stint
+	}
+	return p
+}
+
+// fulfils reports whether c is what p asks for, and not yet due for renewal.
+func (c *issued) fulfils(p *plan, now guard.Time) bool {
+	return c != nil && p != nil && now < c.RenewAt && c.Certificate.HoldsAt(now) == nil &&
+		c.Stints == p.stints && c.Certificate.Guards == p.guards && c.Certificate.Table == p.table.Hash()
+}
+
+// nextStep decides from the present state alone, which is what makes the loop
+// idempotent and lets it resume after a crash. The caller holds mu.
+func (s *Server) nextStep(m *member) step {
+	p, now := s.plan(m), s.now()
+	switch {
+	case !m.Placed && len(m.Live) > 0:
+		return retire
+	case !m.Placed && m.State == peer.Active:
+		return exit
+	case m.draft != nil && !m.draft.fulfils(p, now):
+		return abandon
+	case !m.Placed:
+		return rest
+	case m.grant != nil:
+		return deliver
+	case len(m.Live) > 1 && !m.lost:
+		return retire
+	case m.draft != nil && s.obstacle(m.draft.Certificate) != nil:
+		return await
+	case m.draft != nil:
+		return activate
+	case p != nil && (m.lost || !m.newest().fulfils(p, now)):
+		return prepare
+	}
+	return rest
+}
+
+// obstacle is the rule "retire before issue". It returns the member that keeps
+// c from taking effect: one that is active inside c's range, or one with a
+// live certificate that covers c's node. No live certificate covers another
+// active member, so only the two next to the node can be in the way.
+func (s *Server) obstacle(c guard.Certificate) *member {
+	at := position{id: c.Node}
+	for _, next := range s.active.after(at, 1) {
+		if c.Covers(next.ID) {
+			return next
+		}
+	}
+	for _, previous := range s.active.before(at, 1) {
+		if slices.ContainsFunc(previous.Live, func(old issued) bool { return old.Certificate.Covers(c.Node) }) {
+			return previous
+		}
+	}
+	return nil
+}
+
+func (s *Server) wakeAll(ids []skipgraph.ID) {
+	for _, id := range ids {
+		s.wake(s.member(id))
+	}
+}
+
+// wake sees to it that m is looked at. At most one goroutine works on a member,
+// so a slow one holds up only those that depend on it. The caller holds mu.
+func (s *Server) wake(m *member) {
+	if m.busy {
+		return
+	}
+	if next := s.nextStep(m); next == rest || next == await {
+		s.park(m, next)
+		return
+	}
+	m.busy = true
+	s.tasks.Go(func(ctx context.Context) {
+		peer.Pause(ctx, batchDelay)
+		for ctx.Err() == nil && s.advance(ctx, m) {
+		}
+	})
+}
+
+// park arranges for m to be woken when there is something to do.
+func (s *Server) park(m *member, next step) {
+	m.busy = false
+	m.cancelRenewal()
+	if next == await {
+		blocker := s.obstacle(m.draft.Certificate)
+		if blocker.waiters == nil {
+			blocker.waiters = map[*member]struct{}{}
+		}
+		blocker.waiters[m] = struct{}{}
+	}
+	if c := m.newest(); c != nil && c.RenewAt > s.now() && !s.tasks.Ended() {
+		m.renewal = time.AfterFunc(c.RenewAt.UTC().Sub(s.env.Now()), func() {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.wake(m)
+		})
+	}
+}
+
+// release wakes those that m stood in the way of.
+func (s *Server) release(m *member) {
+	waiters := m.waiters
+	m.waiters = nil
+	for waiter := range waiters {
+		s.wake(waiter)
+	}
+}
+
+// advance takes m's next step, and reports whether there was one. A step that
+// fails has changed the member list, so the next step is a different one.
+func (s *Server) advance(ctx context.Context, m *member) bool {
+	s.mu.Lock()
+	var call func(context.Context, *member) error
+	switch next := s.nextStep(m); next {
+	case rest, await:
+		s.park(m, next)
+		s.mu.Unlock()
+		return false
+	case exit:
+		s.exit(m)
+	case activate:
+		s.activate(m)
+	case abandon:
+		s.abandon(m)
+	case retire:
+		call = s.retire
+	case deliver:
+		call = s.deliver
+	case prepare:
+		call = s.prepare
+	}
+	s.mu.Unlock()
+	// What a step tells others must never be taken back by a crash.
+	if err := s.flush(); err != nil || call == nil {
+		return err == nil
+	}
+	if err := call(ctx, m); err != nil && !errors.Is(err, errGone) && ctx.Err() == nil {
+		s.tasks.End(err)
+	}
+	return true
+}
+
+func (s *Server) exit(m *member) {
+	m.State, m.Exit, m.grant, m.lost = m.Exit, "", nil, false
+	s.active.remove(m.position())
+	s.save(m)
+	s.release(m)
+}
+
+func (s *Server) activate(m *member) {
+	if m.State != peer.Active {
+		s.log.Info("node is active", "node", m.ID)
+	}
+	m.State, m.Version = peer.Active, m.draft.Certificate.Version
+	m.Live = append(m.Live, m.draft.issued)
+	m.grant, m.draft, m.lost = &m.draft.grant, nil, false
+	s.active.put(m.position(), m)
+	s.save(m)
+}
+
+// abandon does not wait: shares without the voucher are harmless, and expire.
+func (s *Server) abandon(m *member) {
+	for _, id := range m.draft.Certificate.Guards {
+		s.retireUnconfirmed(s.member(id), m.draft.Certificate)
+	}
+	m.draft = nil
+}
+
+func (s *Server) retireUnconfirmed(g *member, c guard.Certificate) {
+	to := g.dest()
+	s.tasks.Go(func(ctx context.Context) {
+		ctx, cancel := context.WithTimeout(ctx, s.env.Patience)
+		defer cancel()
+		_, _ = peer.Retire.Call(ctx, s.transport, to, c)
+	})
+}
+
+func (s *Server) deliver(ctx context.Context, m *member) error {
+	s.mu.Lock()
+	grant := *m.grant
+	grant.Contacts = s.contacts(append(grant.Table.Neighbours(), grant.Certificate.Guards[:]...)...)
+	s.mu.Unlock()
+	if err := s.insist(ctx, m, nil, asking(s, peer.Issue, grant)); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m.grant = nil
+	return nil
+}
+
+// retire ends m's oldest certificate, once each of its guards has dropped its
+// share or has been given up on.
+func (s *Server) retire(ctx context.Context, m *member) error {
+	s.mu.Lock()
+	c := m.Live[0].Certificate
+	var guards sync.WaitGroup
+	for _, id := range c.Guards {
+		g := s.member(id)
+		if g.excused() {
+			s.retireUnconfirmed(g, c)
+			continue
+		}
+		// Its only errors are that g is excused, and that ctx has ended.
+		guards.Go(func() { _ = s.insistUntil(ctx, g, (*member).excused, nil, asking(s, peer.Retire, c)) })
+	}
+	s.mu.Unlock()
+	guards.Wait()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m.Live = m.Live[1:]
+	s.save(m)
+	s.release(m)
+	return nil
+}

@@ -1,0 +1,57 @@
+package ttp
+
+import (
+	"crypto/ed25519"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/binary"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// secrets are everything secret that the TTP knows. All of it follows from one
+// seed, so the store holds no keys and no shares.
+type secrets struct {
+	master         *ibths.MasterKey
+	authority      *peer.Authority
+	idKey, rankKey [32]byte
+}
+
+func deriveSecrets(seed [32]byte) (*secrets, *guard.Trust, error) {
+	caSeed := prf(seed, "tls authority", nil)
+	authority, err := peer.NewAuthority(ed25519.NewKeyFromSeed(caSeed[:]))
+	if err != nil {
+		return nil, nil, err
+	}
+	s := &secrets{
+		master:    ibths.Setup(prf(seed, "master key", nil)),
+		authority: authority,
+		idKey:     prf(seed, "numerical ids", nil),
+		rankKey:   prf(seed, "guard ring", nil),
+	}
+	trust, err := guard.NewTrust(s.master.Public(), authority.Root())
+	return s, trust, err
+}
+
+func prf(key [32]byte, purpose string, data []byte) [32]byte {
+	mac := hmac.New(sha256.New, key[:])
+	mac.Write([]byte("skipguard/v1/" + purpose + "\x00"))
+	mac.Write(data)
+	return [32]byte(mac.Sum(nil))
+}
+
+// id maps a hardware identity to a numerical ID. It is keyed, so nobody can
+// try identities in private until one lands on a chosen part of the ring.
+func (s *secrets) id(hardware string, identity []byte) skipgraph.ID {
+	sum := prf(s.idKey, hardware, identity)
+	return skipgraph.ID(binary.BigEndian.Uint64(sum[:]))
+}
+
+// rank is a member's place on the secret ring from which guards are picked.
+func (s *secrets) rank(name skipgraph.Name) uint64 {
+	sum := prf(s.rankKey, "rank", name[:])
+	return binary.BigEndian.Uint64(sum[:])
+}

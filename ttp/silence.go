@@ -1,0 +1,136 @@
+package ttp
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	"github.com/skipguard/skipguard/internal/peer"
+)
+
+// An attempt is one try at getting something from a member.
+type attempt func(ctx context.Context, to peer.Dest) error
+
+func asking[Request, Reply any](s *Server, op peer.Op[Request, Reply], request Request) attempt {
+	return func(ctx context.Context, to peer.Dest) error {
+		_, err := op.Call(ctx, s.transport, to, request)
+		return err
+	}
+}
+
+// errGone means that the member from which something was wanted has lost its place.
+var errGone = errors.New("the member is gone")
+
+// insist repeats try until it succeeds or m has no place. A member that keeps
+// failing is suspended: this is the only way in which that happens, so only
+// the TTP's own experience counts, never another node's word. It calls
+// stalled, if set, on each failure.
+func (s *Server) insist(ctx context.Context, m *member, stalled func(), try attempt) error {
+	return s.insistUntil(ctx, m, func(m *member) bool { return !m.Placed }, stalled, try)
+}
+
+func (s *Server) insistUntil(ctx context.Context, m *member, gone func(*member) bool, stalled func(), try attempt) error {
+	var silence time.Duration
+	var lastWitnessed time.Time
+	s.mu.Lock()
+	stint := m.Stint
+	s.mu.Unlock()
+	for {
+		s.mu.Lock()
+		to, over := m.dest(), gone(m)
+		if m.Stint != stint { // it is back, and starts with a clean slate
+			stint, silence = m.Stint, 0
+		}
+		s.mu.Unlock()
+		if over {
+			return errGone
+		}
+		err := s.once(ctx, to, try)
+		if err == nil {
+			return nil
+		}
+		if stalled != nil {
+			stalled()
+		}
+		// Silence counts only between two moments at which others could be heard.
+		asked, answered := s.callWitnesses(ctx, m)
+		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case answered == 0:
+			silence, lastWitnessed = 0, time.Time{}
+		case lastWitnessed.IsZero():
+			lastWitnessed = time.Now()
+		default:
+			// The cap keeps a pause of this process from counting as silence.
+			span := min(time.Since(lastWitnessed), s.env.Silence*2/3)
+			if 2*answered <= asked {
+				span /= minorityDelay
+			}
+			silence, lastWitnessed = silence+span, time.Now()
+		}
+		if silence >= s.env.Silence {
+			s.suspend(m, stint, err)
+		} else if !peer.Pause(ctx, s.env.Silence/triesPerSilence) {
+			return ctx.Err()
+		}
+	}
+}
+
+func (s *Server) once(ctx context.Context, to peer.Dest, try attempt) error {
+	ctx, cancel := context.WithTimeout(ctx, s.env.Patience)
+	defer cancel()
+	return try(ctx, to)
+}
+
+// callWitnesses calls some members other than the suspect. It stops counting
+// once more than half have answered.
+func (s *Server) callWitnesses(ctx context.Context, suspect *member) (asked, answered int) {
+	answers := make(chan bool, witnesses)
+	s.mu.Lock()
+	for _, v := range s.graph.secret.after(position{rank: rand.Uint64()}, witnesses+1) { //nolint:gosec // the ring's order is secret
+		if v.id != suspect.ID && asked < witnesses {
+			to := s.member(v.id).dest()
+			s.tasks.Go(func(ctx context.Context) { answers <- s.once(ctx, to, asking(s, peer.Ping, nil)) == nil })
+			asked++
+		}
+	}
+	s.mu.Unlock()
+	for heard := 0; heard < asked && 2*answered <= asked; heard++ {
+		select {
+		case ok := <-answers:
+			if ok {
+				answered++
+			}
+		case <-ctx.Done():
+			return asked, 0
+		}
+	}
+	return asked, answered
+}
+
+func (s *Server) suspend(m *member, stint uint64, cause error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case m.Stint != stint:
+	case !m.Placed:
+		m.silent = true
+	default:
+		if s.env.Now().Sub(m.SuspendedAt.UTC()) > flapMemory {
+			m.Flaps = 0
+		}
+		m.Flaps, m.SuspendedAt = m.Flaps+1, s.now()
+		s.displace(m, peer.Suspended, peer.Printable(cause.Error()))
+	}
+}
+
+// returnTime is when a suspended member may have a place again: at once the
+// first time, and ever later if it flaps.
+func (s *Server) returnTime(m *member) time.Time {
+	if m.Flaps < 2 {
+		return time.Time{}
+	}
+	return m.SuspendedAt.UTC().Add(min(s.env.Silence<<min(m.Flaps-2, 16), maxFlapWait))
+}

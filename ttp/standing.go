@@ -1,0 +1,118 @@
+package ttp
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// fromMember lets only registered keys through to f, at a bounded rate.
+func fromMember[Request, Reply any](s *Server, f func(context.Context, *member, Request) (Reply, error)) func(context.Context, peer.Party, Request) (Reply, error) {
+	return func(ctx context.Context, from peer.Party, request Request) (none Reply, _ error) {
+		s.mu.Lock()
+		m := s.byKey[from.Key]
+		s.mu.Unlock()
+		if m == nil {
+			return none, fault.Unauthorized.Errorf("the TTP does not know this node's key")
+		}
+		if err := m.throttle(); err != nil {
+			return none, err
+		}
+		return f(ctx, m, request)
+	}
+}
+
+func (s *Server) hello(ctx context.Context, m *member, g peer.Greeting) (standing peer.Standing, err error) {
+	if err := s.move(ctx, m, g.Address); err != nil {
+		return standing, err
+	}
+	err = s.update(func() error {
+		if g.Join && !m.Placed && s.mayJoin(m) {
+			s.place(m)
+		}
+		if m.Placed && !m.busy {
+			m.lost = m.lost || m.State == peer.Active && g.Version < m.Version
+			s.wake(m)
+		}
+		standing = s.standing(m)
+		return nil
+	})
+	return standing, err
+}
+
+// move notes a member's new address, if it answers there.
+func (s *Server) move(ctx context.Context, m *member, to peer.Address) error {
+	s.mu.Lock()
+	moved, key := to.Since > m.Address.Since && m.bound() != peer.Revoked, m.Key
+	s.mu.Unlock()
+	if !moved {
+		return nil
+	}
+	if err := s.dialBack(ctx, to.Addr, key); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if to.Since > m.Address.Since {
+		m.Address = to
+		s.save(m)
+	}
+	return nil
+}
+
+func (s *Server) mayJoin(m *member) bool {
+	return m.State != peer.Active && m.State != peer.Revoked && !s.env.Now().Before(s.returnTime(m))
+}
+
+func (s *Server) leave(_ context.Context, m *member, _ peer.None) (standing peer.Standing, err error) {
+	err = s.update(func() error {
+		if state := m.bound(); state != peer.Left && state != peer.Revoked {
+			m.silent = !m.Placed
+			s.displace(m, peer.Left, "")
+		}
+		standing = s.standing(m)
+		return nil
+	})
+	return standing, err
+}
+
+// standing says how things stand with m. The caller holds mu.
+func (s *Server) standing(m *member) peer.Standing {
+	st := peer.Standing{State: m.bound(), Reason: m.Reason, Placed: m.Placed, Members: s.graph.len(), Now: s.now()}
+	if !m.Placed {
+		st.Wait = !s.mayJoin(m)
+		for _, seed := range s.active.after(position{id: skipgraph.ID(rand.Uint64())}, witnesses) { //nolint:gosec // it only spreads load
+			if seed.Placed && !st.Wait {
+				st.Contacts = s.contacts(seed.ID)
+				break
+			}
+		}
+		return st
+	}
+	ids := s.graph.table(m.ID).Neighbours()
+	if c := m.newest(); c != nil {
+		ids = append(ids, c.Certificate.Guards[:]...)
+	}
+	st.Contacts = s.contacts(ids...)
+	return st
+}
+
+// report takes a guard's word that two of its wards' tables disagree. The TTP
+// checked both tables itself, so this can only mean that it has fallen behind.
+func (s *Server) report(_ context.Context, from *member, wards [2]skipgraph.ID) (peer.None, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, id := range wards {
+		m := s.member(id)
+		if m == nil || !slices.ContainsFunc(m.Live, func(c issued) bool { return slices.Contains(c.Certificate.Guards[:], from.ID) }) {
+			return peer.None{}, fault.Refused.Errorf("%s is no ward of %s", id, from.ID)
+		}
+	}
+	s.log.Warn("a guard reports that two tables keep disagreeing", "guard", from.ID, "wards", wards)
+	s.wakeAll(wards[:])
+	return peer.None{}, nil
+}
