@@ -60,6 +60,7 @@ func TestVerifyAcceptsHarmlessChanges(t *testing.T) {
 		"as given":        text,
 		"indented":        indented.String(),
 		"escaped":         strings.Replace(text, `"owner":"0`, `"\u006fwner":"\u0030`, 1),
+		"another zone":    strings.Replace(text, "T00:30:00.000Z", " 06:00:00+05:30", 1),
 		"a verdict":       marshal(t, answer.Verdict{Answer: s}),
 		"an added note":   `{"note":[1,{}],` + text[1:],
 		"required fields": "{" + text[strings.Index(text, `"target"`):],
@@ -73,7 +74,7 @@ func TestVerifyAcceptsHarmlessChanges(t *testing.T) {
 func TestVerifyHoldsEachFieldAgainstTheProof(t *testing.T) {
 	for field, change := range map[string]func(*answer.Search){
 		".network":           func(s *answer.Search) { s.Network = strings.Repeat("0", 32) },
-		".time":              func(s *answer.Search) { s.Time = "2026-01-01T00:31:00.000Z" },
+		".time":              func(s *answer.Search) { s.Time = "2026-01-01T00:30:00.001Z" },
 		".target":            func(s *answer.Search) { s.Target++ },
 		".nonce":             func(s *answer.Search) { s.Nonce = "ff" + s.Nonce[2:] },
 		".owner":             func(s *answer.Search) { s.Owner = 0x30 },

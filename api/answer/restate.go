@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 )
 
 // optional lists the top-level fields that an answer may leave out.
@@ -37,11 +38,18 @@ func compare(path string, got, want any) error {
 			return compareItems(path, got, want)
 		}
 	default:
-		if got == want {
+		if got == want || path == ".time" && sameInstant(got, want) {
 			return nil
 		}
 	}
 	return fmt.Errorf("%s is %s, but the proof says %s", path, show(got), show(want))
+}
+
+// sameInstant allows for tools that respell a date when they save JSON again.
+func sameInstant(got, want any) bool {
+	a, errA := time.Parse(time.RFC3339, strings.Replace(fmt.Sprint(got), " ", "T", 1))
+	b, errB := time.Parse(time.RFC3339, fmt.Sprint(want))
+	return errA == nil && errB == nil && a.Equal(b)
 }
 
 func compareItems(path string, got, want []any) error {

@@ -11,7 +11,7 @@ import (
 
 const (
 	kindSearch = "search"
-	// timeLayout has a fixed width, so that each time has one spelling.
+	// timeLayout keeps the milliseconds, which are signed.
 	timeLayout = "2006-01-02T15:04:05.000Z"
 )
 

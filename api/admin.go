@@ -1,0 +1,143 @@
+package api
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/skipgraph"
+	"github.com/skipguard/skipguard/ttp"
+)
+
+// adminAPI holds the endpoints of the TTP.
+type adminAPI struct {
+	ttp *ttp.Server
+}
+
+func (r *router) addAdminRoutes(s *ttp.Server) {
+	a := adminAPI{s}
+	admin := r.mux.With(r.requireToken(s.Authorize))
+	admin.Get("/v1/admin/nodes", r.serve(http.StatusOK, a.members))
+	admin.Get("/v1/admin/invites", r.serve(http.StatusOK, a.invites))
+	admin.Post("/v1/admin/invites", r.serve(http.StatusCreated, a.createInvite))
+	admin.Delete("/v1/admin/invites/{id}", r.serve(http.StatusNoContent, a.cancelInvite))
+}
+
+func (r *router) requireToken(valid func(token string) bool) func(http.Handler) http.Handler {
+	return func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+			scheme, token, _ := strings.Cut(req.Header.Get("Authorization"), " ")
+			if !strings.EqualFold(scheme, "Bearer") || !valid(strings.TrimSpace(token)) {
+				w.Header().Set("WWW-Authenticate", `Bearer realm="skipguard"`)
+				r.fail(w, req, fault.Unauthorized.Errorf("the token is missing or wrong: send the one in the TTP's %s as a Bearer token", ttp.TokenFile))
+				return
+			}
+			next.ServeHTTP(w, req)
+		})
+	}
+}
+
+type member struct {
+	ID       skipgraph.ID   `json:"id"`
+	State    ttp.State      `json:"state"`
+	Hardware string         `json:"hardware"`
+	Address  string         `json:"address"`
+	Label    string         `json:"label"`
+	Guards   []skipgraph.ID `json:"guards"`
+	Expires  time.Time      `json:"expires,omitzero"`
+}
+
+func (a adminAPI) members(req *http.Request) (any, error) {
+	after, err := idParam(req, "after")
+	if err != nil {
+		return nil, err
+	}
+	limit, err := param(req, "limit", parseLimit)
+	if err != nil {
+		return nil, err
+	}
+	page, next := a.ttp.Members(after, cmp.Or(limit, defaultPage))
+	nodes := make([]member, len(page))
+	for i, m := range page {
+		nodes[i] = member{m.ID, m.State, m.Hardware, m.Address, m.Label, list(m.Guards), m.Expires.UTC()}
+	}
+	return struct {
+		Nodes []member      `json:"nodes"`
+		Next  *skipgraph.ID `json:"next"`
+	}{nodes, next}, nil
+}
+
+func parseLimit(s string) (int, error) {
+	n, err := strconv.Atoi(s)
+	if err != nil || n < 1 || n > maxPage {
+		return 0, fmt.Errorf("%.40q is not a number from 1 to %d", s, maxPage)
+	}
+	return n, nil
+}
+
+type invite struct {
+	// Token is known only when the invite is made.
+	Token   string    `json:"token,omitempty"`
+	ID      string    `json:"id"`
+	Label   string    `json:"label"`
+	Created time.Time `json:"created"`
+	Expires time.Time `json:"expires"`
+}
+
+func newInvite(token string, i ttp.Invite) invite {
+	return invite{token, i.ID, i.Label, i.Created.UTC(), i.Expires.UTC()}
+}
+
+func (a adminAPI) invites(*http.Request) (any, error) {
+	invites := []invite{}
+	for _, i := range a.ttp.Invites() {
+		invites = append(invites, newInvite("", i))
+	}
+	return map[string]any{"invites": invites}, nil
+}
+
+func (a adminAPI) createInvite(req *http.Request) (any, error) {
+	body, err := readText(req, maxAdminBody)
+	if err != nil {
+		return nil, err
+	}
+	label, ttl, err := parseInviteRequest(body)
+	if err != nil {
+		return nil, fault.BadInput.Errorf(`the body must be empty, or like {"label": "rack 4", "ttl": "1h"}: %w`, err)
+	}
+	token, created, err := a.ttp.CreateInvite(label, ttl)
+	return newInvite(token, created), err
+}
+
+func parseInviteRequest(body []byte) (label string, ttl time.Duration, err error) {
+	if len(body) == 0 {
+		return "", 0, nil
+	}
+	var request struct{ Label, TTL string }
+	d := json.NewDecoder(bytes.NewReader(body))
+	d.DisallowUnknownFields() // A misspelt ttl must not make a longer-lived invite.
+	if err := d.Decode(&request); err != nil {
+		return "", 0, err
+	}
+	if d.InputOffset() != int64(len(body)) {
+		return "", 0, fmt.Errorf("text follows the object at byte %d", d.InputOffset())
+	}
+	if request.TTL != "" {
+		if ttl, err = time.ParseDuration(request.TTL); err != nil || ttl <= 0 {
+			return "", 0, fmt.Errorf("the ttl %.40q is not a positive duration", request.TTL)
+		}
+	}
+	return request.Label, ttl, nil
+}
+
+func (a adminAPI) cancelInvite(req *http.Request) (any, error) {
+	return nil, a.ttp.CancelInvite(chi.URLParam(req, "id"))
+}

@@ -1,0 +1,49 @@
+package api
+
+import (
+	"io"
+	"net/http"
+	"net/url"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/textfile"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// param parses a query parameter, and returns the zero value if it is absent.
+// [url.URL.Query] would drop a garbled one silently, and with it the check
+// that it asks for.
+func param[T any](req *http.Request, name string, parse func(string) (T, error)) (value T, err error) {
+	query, err := url.ParseQuery(req.URL.RawQuery)
+	switch {
+	case err != nil:
+		return value, fault.BadInput.Errorf("the query string is malformed: %w", err)
+	case len(query[name]) > 1:
+		return value, fault.BadInput.Errorf("give the parameter %s only once", name)
+	case query.Has(name):
+		if value, err = parse(query.Get(name)); err != nil {
+			return value, fault.BadInput.Errorf("%s: %w", name, err)
+		}
+	}
+	return value, nil
+}
+
+// idParam returns nil if the parameter is absent.
+func idParam(req *http.Request, name string) (*skipgraph.ID, error) {
+	return param(req, name, func(s string) (*skipgraph.ID, error) {
+		id, err := skipgraph.ParseID(s)
+		return &id, err
+	})
+}
+
+// readText returns the request's body, which may have up to limit bytes.
+func readText(req *http.Request, limit int) ([]byte, error) {
+	body, err := io.ReadAll(io.LimitReader(req.Body, int64(limit)+1))
+	if err != nil {
+		return nil, fault.BadInput.Errorf("reading the body: %w", err)
+	}
+	if len(body) > limit {
+		return nil, fault.TooLarge.Errorf("the body may have at most %d KiB", limit>>10)
+	}
+	return textfile.Decode(body)
+}

@@ -1,0 +1,114 @@
+package api
+
+import (
+	"encoding/json"
+	"log/slog"
+	"net/http"
+	"strings"
+
+	"github.com/go-chi/chi/v5"
+	"github.com/go-chi/chi/v5/middleware"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/skipguard/skipguard/api/internal/problem"
+	"github.com/skipguard/skipguard/internal/fault"
+)
+
+// A router is one listener's routes, and what they share.
+type router struct {
+	mux     *chi.Mux
+	service service
+	metrics *prometheus.Registry
+	log     *slog.Logger
+}
+
+// An endpoint returns the value to send as JSON, or the reason why there is none.
+type endpoint func(*http.Request) (any, error)
+
+// newRouter returns a router with the routes that every listener has.
+func newRouter(s service, log *slog.Logger) *router {
+	r := &router{mux: chi.NewRouter(), service: s, metrics: prometheus.NewRegistry(), log: log}
+	r.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+
+	r.mux.Use(
+		middleware.SetHeader("Cache-Control", "no-store"),
+		middleware.SetHeader("X-Content-Type-Options", "nosniff"),
+		middleware.GetHead,
+	)
+	r.mux.NotFound(r.noRoute)
+	r.mux.MethodNotAllowed(r.noRoute)
+	r.mux.Get("/metrics", promhttp.HandlerFor(r.metrics, promhttp.HandlerOpts{}).ServeHTTP)
+	r.mux.Get("/healthz", r.serve(http.StatusOK, func(*http.Request) (any, error) { return health{"ok"}, nil }))
+	r.mux.Get("/readyz", r.serve(http.StatusOK, r.ready))
+	r.mux.Get("/v1/trust", r.serve(http.StatusOK, func(*http.Request) (any, error) { return s.Trust(), nil }))
+	return r
+}
+
+type health struct {
+	Status string `json:"status"`
+}
+
+func (r *router) ready(*http.Request) (any, error) {
+	err := r.service.Ready()
+	if err != nil && fault.Of(err).Status() != http.StatusServiceUnavailable {
+		err = fault.NoAnswer.Wrap(err) // Probes know one status for "not ready".
+	}
+	return health{"ready"}, err
+}
+
+func (r *router) noRoute(w http.ResponseWriter, req *http.Request) {
+	var allowed []string
+	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
+		if r.mux.Match(chi.NewRouteContext(), method, req.URL.Path) {
+			allowed = append(allowed, method)
+		}
+	}
+	if len(allowed) == 0 {
+		r.fail(w, req, fault.NotFound.Errorf("this listener has no route %.100q", req.URL.Path))
+		return
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	r.fail(w, req, fault.BadMethod.Errorf("%.100q takes %s", req.URL.Path, strings.Join(allowed, " or ")))
+}
+
+// serve makes a handler that answers with status when e succeeds.
+func (r *router) serve(status int, e endpoint) http.HandlerFunc {
+	return func(w http.ResponseWriter, req *http.Request) {
+		switch value, err := e(req); {
+		case err != nil:
+			r.fail(w, req, err)
+		case status == http.StatusNoContent:
+			w.WriteHeader(status)
+		default:
+			r.send(w, status, "application/json", value)
+		}
+	}
+}
+
+func (r *router) fail(w http.ResponseWriter, req *http.Request, err error) {
+	kind, detail := fault.Of(err), err.Error()
+	if kind == fault.Internal {
+		// Its text may name files and peers that are not the caller's business.
+		r.log.Error("request failed", "method", req.Method, "path", req.URL.Path, "error", err)
+		detail = "the request failed inside the server, whose log has the cause"
+	}
+	if status := kind.Status(); status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests {
+		w.Header().Set("Retry-After", "1")
+	}
+	r.send(w, kind.Status(), problem.MediaType, struct {
+		Type   string `json:"type"`
+		Title  string `json:"title"`
+		Status int    `json:"status"`
+		Detail string `json:"detail"`
+	}{problem.Type(kind), kind.Title(), kind.Status(), detail})
+}
+
+func (r *router) send(w http.ResponseWriter, status int, mediaType string, value any) {
+	w.Header().Set("Content-Type", mediaType)
+	w.WriteHeader(status)
+	if err := json.NewEncoder(w).Encode(value); err != nil {
+		r.log.Debug("reply not sent", "error", err)
+	}
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/skipguard/skipguard/api"
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/cluster"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/ttp"
+)
+
+type demo struct {
+	out    *output
+	log    *slog.Logger
+	nodes  int
+	listen string
+	data   folderFlag
+}
+
+func demoCommand(out *output) *cobra.Command {
+	d := &demo{out: out, data: folderFlag(demoPath(""))}
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Run a TTP and a network of nodes on this machine",
+		Long: `Run a TTP and a network of nodes on loopback sockets, behind one API.
+Started again on the same data folder, it brings the same network back.`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return d.run(cmd.Context()) },
+	}
+	cmd.Flags().IntVar(&d.nodes, "nodes", 32, "run at least `N` nodes")
+	cmd.Flags().StringVar(&d.listen, "listen", demoListen, "serve the API on `ADDR`")
+	d.data.add(cmd, "keep the network in this folder")
+	d.log = addLogFlag(cmd, out, slog.LevelError)
+	return cmd
+}
+
+func (d *demo) run(ctx context.Context) error {
+	if d.nodes < guard.MinMembers || d.nodes > maxDemoNodes {
+		return fault.BadInput.Errorf("--nodes must be from %d to %d: a smaller network is still forming, as each node needs three guards", guard.MinMembers, maxDemoNodes)
+	}
+	l, err := listen(ctx, "listen", d.listen)
+	if err != nil {
+		return err
+	}
+	defer l.close()
+
+	d.out.notef("Starting a TTP and its nodes in %s\n", d.data)
+	c, err := cluster.Start(ctx, cluster.Config{Dir: string(d.data), Nodes: d.nodes, Log: d.log})
+	if err != nil {
+		return unlessInterrupted(ctx, err)
+	}
+	err = l.serve(ctx, api.Demo(c, d.log), d.log, c.TTP().Done(), func() error {
+		if err := d.settle(ctx, c); err != nil {
+			return err
+		}
+		return d.announce(c, l.url())
+	})
+	return errors.Join(err, c.Close())
+}
+
+// settle shows progress: in place on a terminal, and elsewhere a line per quarter.
+func (d *demo) settle(ctx context.Context, c *cluster.Cluster) error {
+	if d.out.interactive() {
+		defer d.out.notef("\n")
+		return c.Settle(ctx, func(active, total int) { d.out.notef("\r%d of %d nodes active ", active, total) })
+	}
+	shown := -1
+	return c.Settle(ctx, func(active, total int) {
+		if quarter := 4 * active / total; quarter > shown {
+			shown = quarter
+			d.out.notef("%d of %d nodes active\n", active, total)
+		}
+	})
+}
+
+func (d *demo) announce(c *cluster.Cluster, url string) error {
+	dir, err := filepath.Abs(string(d.data))
+	if err != nil {
+		return err
+	}
+	trust, token := filepath.Join(dir, ttp.TrustFile), filepath.Join(dir, ttp.TokenFile)
+	try := "skipguard search 0x1234"
+	if url != demoURL {
+		try += " --node " + quote(url)
+	}
+	if trust != demoPath(ttp.TrustFile) {
+		try += " --trust " + quote(trust)
+	}
+	nodes, peers := len(c.Nodes()), c.TTP().Addr()
+	return d.out.print(
+		map[string]any{"url": url, "nodes": nodes, "ttp": peers, "trust": trust, "token_file": token},
+		fmt.Sprintf(`
+The demo is ready, with %d nodes, at %s
+
+  TTP	%s
+  Trust file	%s
+  Admin token	%s
+
+Try this in another terminal, and stop the demo with Ctrl-C:
+
+  %s
+`, nodes, url, peers, trust, token, try))
+}
+
+// quote makes a word safe to paste into a shell.
+func quote(word string) string {
+	if !strings.ContainsAny(word, " \t\"'\\$`&|;<>()[]{}*?!#") {
+		return word
+	}
+	if filepath.Separator == '\\' {
+		return `"` + word + `"`
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+}

@@ -1,0 +1,18 @@
+package main
+
+import "time"
+
+// Limits of the HTTP listeners.
+const (
+	readHeaderTimeout = 5 * time.Second
+	readTimeout       = 15 * time.Second
+	writeTimeout      = 30 * time.Second
+	idleTimeout       = 2 * time.Minute
+	maxHeaderBytes    = 16 << 10
+
+	// drainTimeout is how long requests may take to finish after a signal.
+	drainTimeout = 5 * time.Second
+)
+
+// maxDemoNodes keeps a slip of the finger from exhausting the machine's sockets.
+const maxDemoNodes = 1024

@@ -1,0 +1,114 @@
+// Skipguard runs and queries a lookup network whose answers carry their own proof.
+//
+// Start with "skipguard demo", and see "skipguard help" for the rest.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/skipguard/skipguard/internal/fault"
+)
+
+func main() {
+	os.Exit(run())
+}
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+
+	out := &output{stdout: os.Stdout, stderr: os.Stderr}
+	root := rootCommand(out)
+	// Whatever fails before a command's own code runs is a usage error.
+	usable := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := errors.Join(readEnvironment(cmd.Flags()), cmd.ValidateRequiredFlags())
+		usable = err == nil
+		return err
+	}
+	cmd, err := root.ExecuteContextC(ctx)
+	if err != nil && !usable {
+		err = fault.BadInput.Errorf("%s\nSee \"%s --help\".", strings.TrimSpace(err.Error()), cmd.CommandPath())
+	}
+	if err != nil {
+		out.fail(err)
+		return fault.Of(err).Exit()
+	}
+	return 0
+}
+
+func rootCommand(out *output) *cobra.Command {
+	root := &cobra.Command{
+		Use:   "skipguard",
+		Short: "A lookup network whose answers carry their own proof",
+		Long: `Skipguard is a lookup network whose answers carry their own proof.
+
+Start with "skipguard demo". Each flag can also be set in the environment:
+--api-listen is SKIPGUARD_API_LISTEN.
+
+Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answer.`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.PersistentFlags().BoolVar(&out.json, "json", false, "print one JSON value on standard output")
+	root.AddCommand(
+		demoCommand(out),
+		group("ttp", "Create and run the trusted third party", ttpInitCommand(out), ttpServeCommand(out)),
+		adminCommand(out),
+		nodeCommand(out),
+		searchCommand(out),
+		verifyCommand(out),
+		versionCommand(out),
+	)
+	return root
+}
+
+// group returns a command that only holds others. Left to cobra, a misspelt
+// subcommand would print the help and succeed.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs}
+	cmd.RunE = func(*cobra.Command, []string) error {
+		var names []string
+		for _, sub := range cmd.Commands() {
+			names = append(names, sub.Name())
+		}
+		return fault.BadInput.Errorf("%s needs one of these commands: %s", name, strings.Join(names, ", "))
+	}
+	cmd.AddCommand(commands...)
+	return cmd
+}
+
+// oneArgument accepts exactly one argument, and otherwise says what it is for.
+func oneArgument(what string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("%s takes one argument: %s", cmd.Name(), what)
+		}
+		return nil
+	}
+}
+
+// readEnvironment sets each flag that the command line left out from SKIPGUARD_<FLAG>.
+func readEnvironment(flags *pflag.FlagSet) error {
+	var errs []error
+	flags.VisitAll(func(f *pflag.Flag) {
+		name := "SKIPGUARD_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		if value := os.Getenv(name); value != "" && !f.Changed && f.Annotations[cobra.FlagSetByCobraAnnotation] == nil {
+			if err := flags.Set(f.Name, value); err != nil {
+				errs = append(errs, fmt.Errorf("%s: %w", name, err))
+			}
+		}
+	})
+	return errors.Join(errs...)
+}

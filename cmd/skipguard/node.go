@@ -1,0 +1,75 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/skipguard/skipguard/api"
+	"github.com/skipguard/skipguard/internal/disk"
+	"github.com/skipguard/skipguard/internal/node"
+)
+
+const nodeTokenFile = "api.token"
+
+func nodeCommand(out *output) *cobra.Command {
+	var (
+		config    node.Config
+		data      folderFlag
+		trust     trustFlag
+		apiListen string
+	)
+	cmd := &cobra.Command{
+		Use:   "node --data DIR --ttp ADDRS --trust FILE",
+		Short: "Run a node",
+		Long: `Run a node. The first start spends an invite from "skipguard admin invite".
+Later starts find the node's identity in its data folder, and need none.`,
+		Args: cobra.NoArgs,
+	}
+	data.add(cmd, "keep the node's identity and state in this folder")
+	trust.add(cmd)
+	flags := cmd.Flags()
+	flags.StringSliceVar(&config.TTP, "ttp", nil, "the TTP's `ADDRS`, separated by commas")
+	flags.StringVar(&config.Listen, "listen", nodeListen, "listen for other nodes on `ADDR`")
+	flags.StringVar(&config.Advertise, "advertise", "", "the `ADDR` at which others reach this node, if not that of --listen")
+	flags.StringVar(&apiListen, "api-listen", nodeAPIListen, "serve the API on `ADDR`")
+	flags.StringVar(&config.Invite, "invite", "", "spend this `TOKEN` to register; SKIPGUARD_INVITE keeps it out of process lists")
+	require(cmd, "ttp")
+	config.Log = addLogFlag(cmd, out, slog.LevelInfo)
+
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		ctx := cmd.Context()
+		config.Dir, config.Invite = string(data), strings.TrimSpace(config.Invite)
+		if config.Trust, err = trust.read(); err != nil {
+			return err
+		}
+		l, err := listen(ctx, "api-listen", apiListen)
+		if err != nil {
+			return err
+		}
+		defer l.close()
+		if err := probe(ctx, "listen", config.Listen); err != nil {
+			return err
+		}
+		n, err := node.Start(ctx, config)
+		if err != nil {
+			return unlessInterrupted(ctx, err)
+		}
+		defer func() { err = errors.Join(err, n.Close()) }()
+
+		// Only now is the folder known to be this node's, and locked.
+		if _, err := disk.EnsureToken(filepath.Join(config.Dir, nodeTokenFile)); err != nil {
+			return err
+		}
+		return l.serve(ctx, api.Node(n, config.Log), config.Log, n.Done(), func() error {
+			return out.print(
+				map[string]any{"id": n.ID(), "listen": n.Addr(), "url": l.url()},
+				fmt.Sprintf("Node\t%s\nListening\t%s\nAPI\t%s\n", n.ID(), n.Addr(), l.url()))
+		})
+	}
+	return cmd
+}

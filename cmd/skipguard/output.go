@@ -1,0 +1,88 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/skipguard/skipguard/api/answer"
+	"github.com/skipguard/skipguard/internal/fault"
+)
+
+// output keeps results, on standard output, apart from logs and progress.
+type output struct {
+	stdout, stderr *os.File
+	json           bool
+	printed        bool
+}
+
+// print shows a command's one result: value with --json, and otherwise text,
+// with the columns that its tabs mark aligned.
+func (o *output) print(value any, text string) error {
+	o.printed = true
+	if o.json {
+		e := json.NewEncoder(o.stdout)
+		e.SetIndent("", "  ")
+		return e.Encode(value)
+	}
+	w := tabwriter.NewWriter(o.stdout, 0, 0, 2, ' ', 0)
+	if _, err := io.WriteString(w, text); err != nil {
+		return err
+	}
+	return w.Flush()
+}
+
+// notef writes to standard error, where a failure has nowhere to be reported.
+func (o *output) notef(format string, args ...any) {
+	_, _ = fmt.Fprintf(o.stderr, format, args...)
+}
+
+// interactive reports whether notes go to a terminal.
+func (o *output) interactive() bool {
+	info, err := o.stderr.Stat()
+	return err == nil && info.Mode()&os.ModeCharDevice != 0
+}
+
+func (o *output) fail(err error) {
+	o.notef("skipguard: %v\n", err)
+	if !o.json || o.printed {
+		return
+	}
+	report := map[string]any{"error": fault.Of(err), "detail": err.Error()}
+	if fault.Of(err) == fault.NotVerified {
+		report["verified"] = false
+	}
+	_ = o.print(report, "") // The exit status reports a failure already.
+}
+
+// printAnswer shows a verified answer. scope says for which time the verdict holds.
+func (o *output) printAnswer(verified answer.Answer, scope string) error {
+	s, ok := verified.(*answer.Search)
+	if !ok {
+		return fmt.Errorf("an answer of type %T has no printed form", verified)
+	}
+	match := "no node has the target's ID"
+	if s.Exact {
+		match = "exact match"
+	}
+	lines := []string{
+		fmt.Sprintf("Target   %s", s.Target),
+		fmt.Sprintf("Owner    %s (%s)", s.Owner, match),
+		"",
+		"Hop\tNode\tMain guard\tLeft guard\tRight guard",
+	}
+	for i, hop := range s.Hops {
+		lines = append(lines, fmt.Sprintf("%d\t%s\t%s\t%s\t%s", i+1, hop.Node, hop.Guards[0], hop.Guards[1], hop.Guards[2]))
+	}
+	lines = append(lines,
+		"",
+		fmt.Sprintf("Network  %s", s.Network),
+		fmt.Sprintf("Time     %s", s.Time),
+		fmt.Sprintf("Proof    %d bytes, signed by each hop and its three guards", len(s.Proof)),
+		fmt.Sprintf("Verdict  verified here against the trust file, %s\n", scope),
+	)
+	return o.print(answer.Verdict{Answer: s}, strings.Join(lines, "\n"))
+}

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"errors"
+	"os/exec"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+// TestScripts runs testdata/*.txtar as the user of a running demo.
+func TestScripts(t *testing.T) {
+	m := newMachine(t)
+	demo, dead := m.start("demo", "--nodes", "6", "--listen", anyPort), hangingUp(t)
+	testscript.Run(t, testscript.Params{
+		Dir:                 "testdata",
+		RequireExplicitExec: true,
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("HOME", m.home)
+			env.Setenv("XDG_CONFIG_HOME", m.home)
+			env.Setenv("SKIPGUARD_NODE", demo.URL)
+			env.Setenv("SKIPGUARD_ADMIN", demo.URL)
+			env.Setenv("SKIPGUARD_LISTEN", anyPort)
+			env.Setenv("DEAD", dead)
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "replace": replace},
+	})
+}
+
+// exits STATUS PROGRAM ARGS... runs a program that must fail with this status.
+func exits(ts *testscript.TestScript, _ bool, args []string) {
+	err := ts.Exec(args[1], args[2:]...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || strconv.Itoa(exit.ExitCode()) != args[0] {
+		ts.Fatalf("got %v, want exit status %s", err, args[0])
+	}
+}
+
+// replace FILE OLD NEW prints a file with the first OLD replaced.
+func replace(ts *testscript.TestScript, _ bool, args []string) {
+	_, err := ts.Stdout().Write([]byte(strings.Replace(ts.ReadFile(args[0]), args[1], args[2], 1)))
+	ts.Check(err)
+}
