@@ -2,6 +2,9 @@
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 
+# blst then picks its instructions at run time, and so runs on any x86-64.
+export CGO_CFLAGS ?= -O2 -g -D__BLST_PORTABLE__
+
 .PHONY: build test lint bench clean deps
 
 build:

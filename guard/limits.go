@@ -4,8 +4,10 @@ import "time"
 
 // These limits are part of the protocol: every verifier applies the same.
 const (
-	// MinNonce and MaxNonce bound the length of a nonce, in bytes.
-	MinNonce, MaxNonce = 16, 32
+	// MinNonce is the least length of a nonce, in bytes.
+	MinNonce = 16
+	// MaxNonce is the greatest.
+	MaxNonce = 32
 	// MaxAvoid bounds a search's avoid list.
 	MaxAvoid = 16
 	// MaxHops bounds the path of a search.

@@ -34,7 +34,7 @@ type Proof struct {
 	Signature ibths.Signature
 }
 
-// Owner returns the node of the last hop.
+// Owner returns the node of the last hop, which a verified proof always has.
 func (p *Proof) Owner() skipgraph.ID { return p.Hops[len(p.Hops)-1].Certificate.Node }
 
 // Transcripts returns what each hop signed.

@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -34,6 +35,8 @@ func (s Search) Validate() error {
 		return fmt.Errorf("the search has the unknown kind %d", s.Kind)
 	case len(s.Nonce) < MinNonce || len(s.Nonce) > MaxNonce:
 		return fmt.Errorf("the nonce has %d bytes, and needs %d to %d", len(s.Nonce), MinNonce, MaxNonce)
+	case s.Time > maxTime:
+		return errors.New("the search has a time after the year 9999")
 	case len(s.Avoid) > MaxAvoid:
 		return fmt.Errorf("the avoid list has %d nodes, and may have %d", len(s.Avoid), MaxAvoid)
 	}

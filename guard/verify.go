@@ -39,6 +39,10 @@ func Verify(trust *Trust, data []byte, expect Expect) (*Proof, error) {
 // tail is no answer.
 func VerifyTail(trust *Trust, s Search, from skipgraph.ID, hops []Hop, sig ibths.Signature) error {
 	err := s.Validate()
+	passed := func(h Hop) bool { return h.Certificate.Node == from || h.Certificate.Node == s.Initiator }
+	if len(hops) >= MaxHops || slices.ContainsFunc(hops, passed) {
+		err = errors.New("the path is too long, or turns back")
+	}
 	if err == nil {
 		err = checkPath(s, hops)
 	}

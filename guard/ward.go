@@ -22,6 +22,9 @@ func (w Ward) Check(t Transcript, now time.Time) error {
 	if t.Certificate != w.Certificate {
 		return fmt.Errorf("%w: the transcript has another certificate than the guard", ErrExpired)
 	}
+	if w.Table.Hash() != w.Certificate.Table {
+		return fmt.Errorf("%w ward: its table is not the one that its certificate names", ErrMalformed)
+	}
 	if err := checkSkew(t.Search.Time, now); err != nil {
 		return err
 	}

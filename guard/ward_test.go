@@ -64,7 +64,7 @@ func TestGuardCheck(t *testing.T) {
 		"most skew allowed":      {1, dated(now.Add(guard.MaxSkew)), now, nil, ""},
 		"search from the future": {1, dated(now.Add(guard.MaxSkew + time.Second)), now, guard.ErrSkew, "5m1s ahead"},
 		"search from the past":   {1, dated(now.Add(-guard.MaxSkew - time.Second)), now, guard.ErrSkew, "5m1s behind"},
-		"time past all dates":    {1, func(t *T) { t.Search.Time = 1<<64 - 1 }, now, guard.ErrSkew, "ahead"},
+		"time past all dates":    {1, func(t *T) { t.Search.Time = 1<<64 - 1 }, now, guard.ErrMalformed, "9999"},
 		"dated back from expiry": {1, dated(expires.Add(-time.Second)), expires, guard.ErrExpired, ""},
 		"dated past expiry":      {1, dated(expires), expires.Add(-time.Second), guard.ErrExpired, ""},
 		"not yet valid":          {1, dated(issued), issued.Add(-time.Second), guard.ErrExpired, ""},

@@ -54,14 +54,15 @@ func (m *MasterKey) Deal(identity []byte, t, k int) (Group, []Share, error) {
 	if t < 1 || t > maxShares || k < t || k > maxShares {
 		return Group{}, nil, fmt.Errorf("ibths: cannot deal %d of %d shares: need 1 <= t <= k <= %d", t, k, maxShares)
 	}
+	need, count := byte(t&maxShares), byte(k&maxShares)
 	f := make([]*scalar, t)
-	for degree := range byte(t) {
-		f[degree] = m.derive(label{purposeDeal, byte(t), byte(k), degree}, identity)
+	for degree := range need {
+		f[degree] = m.derive(label{purposeDeal, need, count, degree}, identity)
 	}
 	public := constantTime.publicKey(f[0])
 	group := Group{Threshold: t, Public: public, Voucher: m.vouch(identity, public), ShareKeys: make([]PublicKey, k)}
 	shares := make([]Share, k)
-	for i := range byte(k) {
+	for i := range count {
 		x := evaluate(f, i+1)
 		shares[i] = Share{Index: int(i) + 1, Secret: encodeSecret(x)}
 		group.ShareKeys[i] = constantTime.publicKey(x)

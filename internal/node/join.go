@@ -47,9 +47,11 @@ func (n *Node) findOwner(ctx context.Context, seed peer.Contact) (peer.Contact, 
 	return peer.Contact{ID: proof.Owner(), Addr: place.Owner.Addr}, nil
 }
 
-// lookup is the member's side of findOwner.
+// lookup is the member's side of findOwner. It tries only once: when many join
+// together the graph is in flux, and retries would only add to the load.
 func (n *Node) lookup(ctx context.Context, from peer.Party, nonce []byte) (peer.Place, error) {
-	proof, owner, err := n.find(ctx, guard.Search{Kind: guard.KindOwner, Target: from.ID, Nonce: nonce})
+	s := guard.Search{Kind: guard.KindOwner, Initiator: n.id, Target: from.ID, Time: n.now(), Nonce: nonce}
+	proof, owner, err := n.attempt(ctx, peer.Leg{Search: s, Budget: n.env.Patience})
 	if err != nil {
 		return peer.Place{}, err
 	}

@@ -20,11 +20,13 @@ type link struct {
 }
 
 // link returns a connection to the party, and whether it is a new one.
-func (t *socketTransport) link(ctx context.Context, to Dest) (l *link, fresh bool, err error) {
+func (t *socketTransport) link(ctx context.Context, to Dest) (*link, bool, error) {
 	for {
 		t.mu.Lock()
-		if l = t.links[to]; l == nil {
-			l, fresh = &link{ours: t.creds.leaf(), dialed: make(chan struct{}), replaced: make(chan struct{})}, true
+		l := t.links[to]
+		fresh := l == nil
+		if fresh {
+			l = &link{ours: t.creds.leaf(), dialed: make(chan struct{}), replaced: make(chan struct{})}
 			if !t.tasks.Go(func(ctx context.Context) { t.keep(ctx, to, l) }) {
 				t.mu.Unlock()
 				return nil, false, net.ErrClosed
