@@ -1,0 +1,166 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/disk"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/store"
+	"github.com/skipguard/skipguard/skipgraph"
+	"github.com/skipguard/skipguard/ttp"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// A world is a settled network, in memory and in fake time.
+type world struct {
+	tap
+	t     *testing.T
+	ttp   *ttp.Server
+	asTTP peer.Transport // the TTP's own end of the network
+	nodes []*Node
+}
+
+func (w *world) Listen(addr string, creds *peer.Credentials) (peer.Transport, error) {
+	t, err := w.tap.Listen(addr, creds)
+	if addr == "ttp:1" {
+		w.asTTP = t
+	}
+	return t, err
+}
+
+func simulate(t *testing.T, size int, f func(*testing.T, *world)) {
+	synctest.Test(t, func(t *testing.T) {
+		w, dir := &world{t: t}, t.TempDir()
+		_, err := ttp.Init(dir, ttp.Params{})
+		must(t, err)
+		w.ttp, err = ttp.Open(ttp.Config{Dir: dir, Listen: "ttp:1", Env: peer.Env{Network: w}, Store: new(store.Memory)})
+		must(t, err)
+		t.Cleanup(func() { _ = w.ttp.Close() })
+		for i := range size {
+			cfg := w.config(fmt.Sprintf("node%d:1", i))
+			cfg.Folder = new(disk.Memory)
+			w.nodes = append(w.nodes, w.start(cfg))
+		}
+		deadline := time.Now().Add(time.Minute)
+		for !w.ttp.Settled() || slices.ContainsFunc(w.nodes, func(n *Node) bool { return n.Ready() != nil }) {
+			if time.Sleep(20 * time.Millisecond); time.Now().After(deadline) {
+				t.Fatal("the network does not settle")
+			}
+		}
+		f(t, w)
+	})
+}
+
+func (w *world) config(addr string) Config {
+	invite, _, err := w.ttp.CreateInvite("", 0)
+	must(w.t, err)
+	return Config{Trust: w.ttp.Trust(), TTP: []string{"ttp:1"}, Listen: addr, Invite: invite, Env: peer.Env{Network: w}}
+}
+
+func (w *world) start(cfg Config) *Node {
+	n, err := Start(w.t.Context(), cfg)
+	must(w.t, err)
+	w.t.Cleanup(func() { _ = n.Close() })
+	return n
+}
+
+func (w *world) restart(n *Node) *Node {
+	must(w.t, n.Close())
+	cfg := w.config(n.Addr())
+	cfg.Folder = n.folder
+	return w.start(cfg)
+}
+
+func (w *world) node(id skipgraph.ID) *Node {
+	return w.nodes[slices.IndexFunc(w.nodes, func(n *Node) bool { return n.id == id })]
+}
+
+func nonce() []byte { return make([]byte, guard.MinNonce) }
+
+// A tap is a network on which a test can stand between a party and its callers.
+type tap struct {
+	peer.Memory
+	hook atomic.Pointer[func(addr string, genuine peer.Handler) peer.Handler]
+}
+
+func (n *tap) Listen(addr string, creds *peer.Credentials) (peer.Transport, error) {
+	t, err := n.Memory.Listen(addr, creds)
+	if err != nil {
+		return nil, err
+	}
+	return tapped{t, n}, nil
+}
+
+type tapped struct {
+	peer.Transport
+	tap *tap
+}
+
+func (t tapped) Serve(genuine peer.Handler) {
+	t.Transport.Serve(func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
+		if hook := t.tap.hook.Load(); hook != nil {
+			return (*hook)(t.Addr(), genuine)(ctx, from, op, body)
+		}
+		return genuine(ctx, from, op, body)
+	})
+}
+
+// direct hands each call straight to a handler.
+type direct struct {
+	peer.Transport
+	handle peer.Handler
+	from   peer.Party
+}
+
+func (d direct) Call(ctx context.Context, _ peer.Dest, op string, body []byte) ([]byte, error) {
+	return d.handle(ctx, d.from, op, body), nil
+}
+
+// intercept shows f each successful reply to op, which f may change.
+func intercept[Request, Reply any](n *tap, op peer.Op[Request, Reply], f func(addr string, request Request, reply *Reply)) {
+	earlier := n.hook.Load()
+	n.hook.Store(new(func(addr string, genuine peer.Handler) peer.Handler {
+		if earlier != nil {
+			genuine = (*earlier)(addr, genuine)
+		}
+		mux := peer.Mux{}
+		op.Handle(mux, func(ctx context.Context, from peer.Party, request Request) (Reply, error) {
+			reply, err := op.Call(ctx, direct{handle: genuine, from: from}, peer.Dest{}, request)
+			if err == nil {
+				f(addr, request, &reply)
+			}
+			return reply, err
+		})
+		return func(ctx context.Context, from peer.Party, name string, body []byte) []byte {
+			if handle := mux[name]; handle != nil {
+				return handle(ctx, from, name, body)
+			}
+			return genuine(ctx, from, name, body)
+		}
+	}))
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func wantError(t *testing.T, err error, text string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), text) {
+		t.Errorf("got error %v, want one that says %q", err, text)
+	}
+}

@@ -1,0 +1,97 @@
+package ttp
+
+import (
+	"errors"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/skipguard/skipguard/internal/peer"
+)
+
+func initialised(t *testing.T) string {
+	dir := t.TempDir()
+	_, err := Init(dir, Params{})
+	must(t, err)
+	return dir
+}
+
+func openFolder(dir string) (*Server, error) {
+	return Open(Config{Dir: dir, Listen: "ttp:1", Env: peer.Env{Network: new(peer.Memory)}})
+}
+
+func TestInitNeverOverwrites(t *testing.T) {
+	for _, name := range []string{keyFile, databaseFile, TrustFile} {
+		dir := t.TempDir()
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte("precious"), 0o600))
+		if _, err := Init(dir, Params{}); !errors.Is(err, fs.ErrExist) {
+			t.Errorf("with %s there: %v", name, err)
+		}
+		if got := contents(t, dir); len(got) != 1 || got[name] != "precious" {
+			t.Errorf("with %s there, the folder changed", name)
+		}
+	}
+	_, err := Init(t.TempDir(), Params{Lease: time.Second})
+	wantError(t, err, "the lease is 1s")
+}
+
+func TestOpenRefusesAndChangesNothing(t *testing.T) {
+	foreign := []byte(contents(t, initialised(t))[databaseFile])
+	for name, c := range map[string]struct {
+		file  string
+		spoil func(path string) error
+	}{
+		"another network's database": {databaseFile, func(path string) error { return os.WriteFile(path, foreign, 0o600) }},
+		"missing database":           {databaseFile, os.Remove},
+		"empty database":             {databaseFile, func(path string) error { return os.Truncate(path, 0) }},
+		"truncated database":         {databaseFile, func(path string) error { return os.Truncate(path, 9000) }},
+		"missing key":                {keyFile, os.Remove},
+		"truncated key":              {keyFile, func(path string) error { return os.Truncate(path, 30) }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := initialised(t)
+			must(t, c.spoil(filepath.Join(dir, c.file)))
+			before := contents(t, dir)
+			_, err := openFolder(dir)
+			wantError(t, err, filepath.Join(dir, c.file))
+			if !maps.Equal(before, contents(t, dir)) {
+				t.Error("the folder changed")
+			}
+		})
+	}
+}
+
+func TestAFolderServesOneTTPAtATime(t *testing.T) {
+	dir := initialised(t)
+	first, err := openFolder(dir)
+	must(t, err)
+	_, inv, err := first.CreateInvite("kept", 0)
+	must(t, err)
+	_, err = openFolder(dir)
+	wantError(t, err, dir+" is locked")
+	must(t, first.Close())
+
+	second, err := openFolder(dir)
+	must(t, err)
+	if got := second.Invites(); len(got) != 1 || got[0] != inv {
+		t.Errorf("invites are %v, want %v", got, inv)
+	}
+	must(t, second.Close())
+}
+
+// contents returns the files of a folder.
+func contents(t *testing.T, dir string) map[string]string {
+	t.Helper()
+	entries, err := os.ReadDir(dir)
+	must(t, err)
+	files := map[string]string{}
+	for _, entry := range entries {
+		data, err := fs.ReadFile(os.DirFS(dir), entry.Name())
+		must(t, err)
+		files[entry.Name()] = string(data)
+	}
+	return files
+}

@@ -1,0 +1,191 @@
+package ttp
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/skipguard/skipguard/internal/disk"
+	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/store"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// A world is a TTP with real nodes, in memory and in fake time.
+type world struct {
+	*Server
+	t     *testing.T
+	dir   string
+	net   tap
+	disk  gatedStore
+	nodes []*node.Node
+}
+
+// A gatedStore asks its gate, if it has one, before each commit.
+type gatedStore struct {
+	store.Memory
+	gate atomic.Pointer[func() error]
+}
+
+func (s *gatedStore) Commit(changes map[string][]byte) error {
+	if gate := s.gate.Load(); gate != nil {
+		if err := (*gate)(); err != nil {
+			return err
+		}
+	}
+	return s.Memory.Commit(changes)
+}
+
+func simulate(t *testing.T, f func(*testing.T, *world)) {
+	synctest.Test(t, func(t *testing.T) {
+		w := &world{t: t, dir: t.TempDir()}
+		_, err := Init(w.dir, Params{})
+		must(t, err)
+		w.open()
+		f(t, w)
+	})
+}
+
+func (w *world) open() {
+	s, err := Open(Config{Dir: w.dir, Listen: "ttp:1", Env: peer.Env{Network: &w.net}, Store: &w.disk})
+	must(w.t, err)
+	w.t.Cleanup(func() { _ = s.Close() })
+	w.Server = s
+}
+
+func (w *world) restart() {
+	_ = w.Close()
+	w.open()
+}
+
+func (w *world) invite() string {
+	token, _, err := w.CreateInvite("", 0)
+	must(w.t, err)
+	return token
+}
+
+func (w *world) start(cfg node.Config) (*node.Node, error) {
+	cfg.Trust, cfg.TTP, cfg.Folder, cfg.Env.Network = w.Trust(), []string{"ttp:1"}, new(disk.Memory), &w.net
+	n, err := node.Start(w.t.Context(), cfg)
+	if err == nil {
+		w.t.Cleanup(func() { _ = n.Close() })
+	}
+	return n, err
+}
+
+// add starts a node at "nodeN:1", where N counts from zero.
+func (w *world) add() *node.Node {
+	n, err := w.start(node.Config{Listen: fmt.Sprintf("node%d:1", len(w.nodes)), Invite: w.invite()})
+	must(w.t, err)
+	w.nodes = append(w.nodes, n)
+	return n
+}
+
+// grow adds nodes up to size, and waits until all are active.
+func (w *world) grow(size int) {
+	for len(w.nodes) < size {
+		w.add()
+	}
+	w.until("the network has settled", func() bool {
+		for _, n := range w.nodes {
+			if n.Ready() != nil {
+				return false
+			}
+		}
+		return w.Settled()
+	})
+}
+
+func (w *world) until(what string, holds func() bool) {
+	w.t.Helper()
+	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			w.t.Fatalf("a minute passed before %s", what)
+		}
+	}
+}
+
+// A tap is a network on which a test can stand between a party and its callers.
+type tap struct {
+	peer.Memory
+	hook atomic.Pointer[func(addr string, genuine peer.Handler) peer.Handler]
+}
+
+func (n *tap) Listen(addr string, creds *peer.Credentials) (peer.Transport, error) {
+	t, err := n.Memory.Listen(addr, creds)
+	if err != nil {
+		return nil, err
+	}
+	return tapped{t, n}, nil
+}
+
+type tapped struct {
+	peer.Transport
+	tap *tap
+}
+
+func (t tapped) Serve(genuine peer.Handler) {
+	t.Transport.Serve(func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
+		if hook := t.tap.hook.Load(); hook != nil {
+			return (*hook)(t.Addr(), genuine)(ctx, from, op, body)
+		}
+		return genuine(ctx, from, op, body)
+	})
+}
+
+// direct hands each call straight to a handler.
+type direct struct {
+	peer.Transport
+	handle peer.Handler
+	from   peer.Party
+}
+
+func (d direct) Call(ctx context.Context, _ peer.Dest, op string, body []byte) ([]byte, error) {
+	return d.handle(ctx, d.from, op, body), nil
+}
+
+// intercept shows f each successful reply to op, which f may change.
+func intercept[Request, Reply any](n *tap, op peer.Op[Request, Reply], f func(addr string, request Request, reply *Reply)) {
+	earlier := n.hook.Load()
+	n.hook.Store(new(func(addr string, genuine peer.Handler) peer.Handler {
+		if earlier != nil {
+			genuine = (*earlier)(addr, genuine)
+		}
+		mux := peer.Mux{}
+		op.Handle(mux, func(ctx context.Context, from peer.Party, request Request) (Reply, error) {
+			reply, err := op.Call(ctx, direct{handle: genuine, from: from}, peer.Dest{}, request)
+			if err == nil {
+				f(addr, request, &reply)
+			}
+			return reply, err
+		})
+		return func(ctx context.Context, from peer.Party, name string, body []byte) []byte {
+			if handle := mux[name]; handle != nil {
+				return handle(ctx, from, name, body)
+			}
+			return genuine(ctx, from, name, body)
+		}
+	}))
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func wantError(t *testing.T, err error, text string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), text) {
+		t.Errorf("got error %v, want one that says %q", err, text)
+	}
+}
