@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -104,6 +105,7 @@ func audit(t *testing.T, w *world) {
 		shares[duty.Ward.Certificate][addr] = duty.Share
 	})
 	intercept(&w.net, peer.Retire, func(addr string, c guard.Certificate, _ *peer.None) {
+		time.Sleep(100 * time.Millisecond) // a slow guard gives a hasty TTP the time to show it
 		mu.Lock()
 		defer mu.Unlock()
 		delete(shares[c], addr)
