@@ -5,6 +5,10 @@ LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 # blst then picks its instructions at run time, and so runs on any x86-64.
 export CGO_CFLAGS ?= -O2 -g -D__BLST_PORTABLE__
 
+# The curve libraries share no state, and run far slower when instrumented.
+RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race \
+	-gcflags='github.com/consensys/gnark-crypto/...=-race=false' -gcflags='github.com/cloudflare/circl/...=-race=false'
+
 .PHONY: build test lint bench clean deps
 
 build:
@@ -13,7 +17,7 @@ build:
 # Without cgo, ibths signs with another library, so that build is tested too.
 test: lint
 	go vet ./...
-	CGO_ENABLED=1 go test -race ./...
+	$(RACE) ./...
 	CGO_ENABLED=0 go build ./...
 	CGO_ENABLED=0 go test ./ibths ./guard
 

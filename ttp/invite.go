@@ -12,6 +12,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/time/rate"
+
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 )
@@ -32,6 +34,8 @@ type invite struct {
 	Label            string
 	Created, Expires guard.Time
 	Used             bool
+
+	favours *rate.Limiter
 }
 
 const inviteAfterlife = 7 * 24 * time.Hour

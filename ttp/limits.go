@@ -16,6 +16,8 @@ const (
 
 	memberRate  = 100 // messages a second from one member
 	memberBurst = 200
+	favourEvery = 5 * time.Second // for one member or one invite
+	favourBurst = 12
 )
 
 // Tuning.
@@ -39,7 +41,7 @@ const (
 	minorityDelay = 10
 	// triesPerSilence is how often a silent member is called before it is suspended.
 	triesPerSilence = 6
-	// A member that is suspended again within flapMemory waits twice as long
+	// A member that departs again within flapMemory waits twice as long
 	// as last time to return, up to maxFlapWait.
 	flapMemory  = 10 * time.Minute
 	maxFlapWait = 5 * time.Minute

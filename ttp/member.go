@@ -29,10 +29,10 @@ type record struct {
 	Placed bool
 	// Stint counts its placements. A member starts each with no shares.
 	Stint uint64
-	// Flaps counts the suspensions that came close on each other, and
-	// SuspendedAt is the time of the last.
-	Flaps       int
-	SuspendedAt guard.Time
+	// Flaps counts the departures that came close on each other, and
+	// DepartedAt is the time of the last.
+	Flaps      int
+	DepartedAt guard.Time
 
 	// Version is that of the last certificate that took effect.
 	Version uint64
@@ -72,15 +72,19 @@ type member struct {
 
 	suspected bool // a complaint about it is being followed up
 	silent    bool // it has left, and then stopped answering
-	limiter   *rate.Limiter
+	// limiter bounds its messages, and favours those that make the TTP deal anew
+	// or call a new address.
+	limiter, favours *rate.Limiter
 }
 
 func (s *Server) enrol(r record) *member {
-	m := &member{record: r, limiter: rate.NewLimiter(memberRate, memberBurst)}
+	m := &member{record: r, limiter: rate.NewLimiter(memberRate, memberBurst), favours: newFavours()}
 	s.members.put(m.position(), m)
 	s.byKey[m.Key] = m
 	return m
 }
+
+func newFavours() *rate.Limiter { return rate.NewLimiter(rate.Every(favourEvery), favourBurst) }
 
 func (m *member) position() position { return position{id: m.ID} }
 
@@ -141,7 +145,10 @@ func (s *Server) displace(m *member, to peer.State, reason string) {
 	}
 	m.Reason = reason
 	if m.Placed {
-		m.Placed = false
+		if s.env.Now().Sub(m.DepartedAt.UTC()) > flapMemory {
+			m.Flaps = 0
+		}
+		m.Placed, m.Flaps, m.DepartedAt = false, m.Flaps+1, s.now()
 		s.wakeAll(s.graph.remove(m.ID))
 	}
 	s.save(m)

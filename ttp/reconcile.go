@@ -53,8 +53,8 @@ func (c *issued) fulfils(p *plan, now guard.Time) bool {
 
 // nextStep decides from the present state alone, which is what makes the loop
 // idempotent and lets it resume after a crash. The caller holds mu.
-func (s *Server) nextStep(m *member) step {
-	p, now := s.plan(m), s.now()
+func (s *Server) nextStep(m *member, now guard.Time) step {
+	p := s.plan(m)
 	switch {
 	case !m.Placed && len(m.Live) > 0:
 		return retire
@@ -109,8 +109,9 @@ func (s *Server) wake(m *member) {
 	if m.busy {
 		return
 	}
-	if next := s.nextStep(m); next == rest || next == await {
-		s.park(m, next)
+	now := s.now()
+	if next := s.nextStep(m, now); next == rest || next == await {
+		s.park(m, next, now)
 		return
 	}
 	m.busy = true
@@ -122,7 +123,7 @@ func (s *Server) wake(m *member) {
 }
 
 // park arranges for m to be woken when there is something to do.
-func (s *Server) park(m *member, next step) {
+func (s *Server) park(m *member, next step, now guard.Time) {
 	m.busy = false
 	m.cancelRenewal()
 	if next == await {
@@ -132,8 +133,8 @@ func (s *Server) park(m *member, next step) {
 		}
 		blocker.waiters[m] = struct{}{}
 	}
-	if c := m.newest(); c != nil && c.RenewAt > s.now() && !s.tasks.Ended() {
-		m.renewal = time.AfterFunc(c.RenewAt.UTC().Sub(s.env.Now()), func() {
+	if c := m.newest(); c != nil && c.RenewAt > now && !s.tasks.Ended() {
+		m.renewal = time.AfterFunc(c.RenewAt.UTC().Sub(now.UTC()), func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			s.wake(m)
@@ -155,9 +156,10 @@ func (s *Server) release(m *member) {
 func (s *Server) advance(ctx context.Context, m *member) bool {
 	s.mu.Lock()
 	var call func(context.Context, *member) error
-	switch next := s.nextStep(m); next {
+	now := s.now()
+	switch next := s.nextStep(m, now); next {
 	case rest, await:
-		s.park(m, next)
+		s.park(m, next, now)
 		s.mu.Unlock()
 		return false
 	case exit:

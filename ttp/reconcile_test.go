@@ -89,7 +89,7 @@ func TestNextStep(t *testing.T) {
 			s := newStill()
 			c.arrange(s)
 			m := s.member(c.of)
-			if got := s.nextStep(m); got != c.want {
+			if got := s.nextStep(m, s.now()); got != c.want {
 				t.Fatalf("step %d, want %d", got, c.want)
 			}
 			if c.want == await && s.obstacle(m.draft.Certificate).ID != c.obstacle {

@@ -3,6 +3,8 @@ package ttp
 import (
 	"context"
 
+	"golang.org/x/time/rate"
+
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
@@ -51,12 +53,16 @@ func (m *member) throttle() error {
 // any address, and spent only after that worked.
 func (s *Server) admit(ctx context.Context, key peer.Key, r peer.Registration) (*member, error) {
 	s.mu.Lock()
-	_, _, err := s.findInvite(r.Invite)
+	inviteID, inv, err := s.findInvite(r.Invite)
+	if err == nil && inv.favours == nil {
+		inv.favours = newFavours()
+		s.invites[inviteID] = inv
+	}
 	s.mu.Unlock()
 	if err != nil {
 		return nil, err
 	}
-	if err := s.dialBack(ctx, r.Address.Addr, key); err != nil {
+	if err := s.dialBack(ctx, r.Address.Addr, key, inv.favours); err != nil {
 		return nil, err
 	}
 	id := s.secrets.id(peer.Software, key[:])
@@ -67,8 +73,7 @@ func (s *Server) admit(ctx context.Context, key peer.Key, r peer.Registration) (
 	if m := s.byKey[key]; m != nil {
 		return m, nil
 	}
-	inviteID, inv, err := s.findInvite(r.Invite)
-	if err != nil {
+	if _, inv, err = s.findInvite(r.Invite); err != nil {
 		return nil, err
 	}
 	if s.member(id) != nil {
@@ -85,8 +90,12 @@ func (s *Server) admit(ctx context.Context, key peer.Key, r peer.Registration) (
 	return m, nil
 }
 
-// dialBack checks that the holder of key answers at addr.
-func (s *Server) dialBack(ctx context.Context, addr string, key peer.Key) error {
+// dialBack checks that the holder of key answers at addr. The limit keeps the
+// TTP from being used to scan ports.
+func (s *Server) dialBack(ctx context.Context, addr string, key peer.Key, limit *rate.Limiter) error {
+	if !limit.Allow() {
+		return fault.Busy.Errorf("the TTP has tried too many addresses for this node: wait %s", favourEvery)
+	}
 	if err := peer.CheckAddress(addr); err != nil {
 		return err
 	}

@@ -157,7 +157,7 @@ func (s *Server) shutDown() (err error) {
 	}
 	s.mu.Unlock()
 	if s.store != nil {
-		err = errors.Join(err, s.commits.Do(s.store.Close))
+		err = errors.Join(err, s.commits.Close(s.store.Close))
 	}
 	return errors.Join(s.tasks.Err(), err)
 }

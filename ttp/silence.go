@@ -27,7 +27,10 @@ var errGone = errors.New("the member is gone")
 // the TTP's own experience counts, never another node's word. It calls
 // stalled, if set, on each failure.
 func (s *Server) insist(ctx context.Context, m *member, stalled func(), try attempt) error {
-	return s.insistUntil(ctx, m, func(m *member) bool { return !m.Placed }, stalled, try)
+	s.mu.Lock()
+	stint := m.Stint
+	s.mu.Unlock()
+	return s.insistUntil(ctx, m, func(m *member) bool { return !m.Placed || m.Stint != stint }, stalled, try)
 }
 
 func (s *Server) insistUntil(ctx context.Context, m *member, gone func(*member) bool, stalled func(), try attempt) error {
@@ -118,19 +121,15 @@ func (s *Server) suspend(m *member, stint uint64, cause error) {
 	case !m.Placed:
 		m.silent = true
 	default:
-		if s.env.Now().Sub(m.SuspendedAt.UTC()) > flapMemory {
-			m.Flaps = 0
-		}
-		m.Flaps, m.SuspendedAt = m.Flaps+1, s.now()
 		s.displace(m, peer.Suspended, peer.Printable(cause.Error()))
 	}
 }
 
-// returnTime is when a suspended member may have a place again: at once the
+// returnTime is when a member may have a place again: at once the
 // first time, and ever later if it flaps.
 func (s *Server) returnTime(m *member) time.Time {
 	if m.Flaps < 2 {
 		return time.Time{}
 	}
-	return m.SuspendedAt.UTC().Add(min(s.env.Silence<<min(m.Flaps-2, 16), maxFlapWait))
+	return m.DepartedAt.UTC().Add(min(s.env.Silence<<min(m.Flaps-2, 16), maxFlapWait))
 }

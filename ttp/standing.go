@@ -31,11 +31,13 @@ func (s *Server) hello(ctx context.Context, m *member, g peer.Greeting) (standin
 		return standing, err
 	}
 	err = s.update(func() error {
-		if g.Join && !m.Placed && s.mayJoin(m) {
+		if g.Join && g.Stint == m.Stint && !m.Placed && s.mayJoin(m) {
 			s.place(m)
 		}
 		if m.Placed && !m.busy {
-			m.lost = m.lost || m.State == peer.Active && g.Version < m.Version
+			if m.State == peer.Active && g.Version < m.Version && m.favours.Allow() {
+				m.lost = true
+			}
 			s.wake(m)
 		}
 		standing = s.standing(m)
@@ -52,7 +54,7 @@ func (s *Server) move(ctx context.Context, m *member, to peer.Address) error {
 	if !moved {
 		return nil
 	}
-	if err := s.dialBack(ctx, to.Addr, key); err != nil {
+	if err := s.dialBack(ctx, to.Addr, key, m.favours); err != nil {
 		return err
 	}
 	s.mu.Lock()
@@ -68,10 +70,12 @@ func (s *Server) mayJoin(m *member) bool {
 	return m.State != peer.Active && m.State != peer.Revoked && !s.env.Now().Before(s.returnTime(m))
 }
 
-func (s *Server) leave(_ context.Context, m *member, _ peer.None) (standing peer.Standing, err error) {
+func (s *Server) leave(_ context.Context, m *member, stint uint64) (standing peer.Standing, err error) {
 	err = s.update(func() error {
-		if state := m.bound(); state != peer.Left && state != peer.Revoked {
-			m.silent = !m.Placed
+		if state := m.bound(); stint == m.Stint && state != peer.Left && state != peer.Revoked {
+			if m.silent = !m.Placed; m.silent {
+				m.Stint++ // voids a request to join that is still on its way
+			}
 			s.displace(m, peer.Left, "")
 		}
 		standing = s.standing(m)
@@ -82,7 +86,7 @@ func (s *Server) leave(_ context.Context, m *member, _ peer.None) (standing peer
 
 // standing says how things stand with m. The caller holds mu.
 func (s *Server) standing(m *member) peer.Standing {
-	st := peer.Standing{State: m.bound(), Reason: m.Reason, Placed: m.Placed, Members: s.graph.len(), Now: s.now()}
+	st := peer.Standing{State: m.bound(), Reason: m.Reason, Placed: m.Placed, Stint: m.Stint, Members: s.graph.len(), Now: s.now()}
 	if !m.Placed {
 		st.Wait = !s.mayJoin(m)
 		for _, seed := range s.active.after(position{id: skipgraph.ID(rand.Uint64())}, witnesses) { //nolint:gosec // it only spreads load

@@ -29,3 +29,10 @@ func (b *Batcher) Do(write func() error) error {
 	b.covered = asked
 	return nil
 }
+
+// Close runs f once no write is under way. It counts as a write for nobody.
+func (b *Batcher) Close(f func() error) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return f()
+}

@@ -42,10 +42,15 @@ func (n *Node) dealt(_ context.Context, _ peer.Party, duty peer.Duty) (peer.None
 // on the strength of the reply, so that comes only once the share is off the disk.
 func (n *Node) retire(_ context.Context, _ peer.Party, c guard.Certificate) (peer.None, error) {
 	n.mu.Lock()
-	delete(n.duties, c)
-	n.retired[n.fingerprint(c)] = c.NotAfter
+	n.drop(c)
 	n.mu.Unlock()
 	return peer.None{}, n.save()
+}
+
+// drop ends a duty for good. The caller holds mu.
+func (n *Node) drop(c guard.Certificate) {
+	delete(n.duties, c)
+	n.retired[n.fingerprint(c)] = c.NotAfter
 }
 
 func (n *Node) duty(c guard.Certificate) (peer.Duty, error) {

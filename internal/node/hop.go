@@ -129,7 +129,12 @@ func (n *Node) forward(ctx context.Context, next skipgraph.ID, leg peer.Leg) (pe
 		}
 		return tail, &peer.Failure{Node: next, Cause: "is " + err.Error()}
 	case err != nil:
+	case tail.Failure != nil && slices.Contains(leg.Path, tail.Failure.Node):
+		err = errors.New("it blames a hop before it")
 	case tail.Failure != nil:
+		if via := tail.Failure.Via; tail.Failure.Node != next {
+			tail.Failure.Via = append([]skipgraph.ID{next}, via[:min(len(via), guard.MaxHops)]...)
+		}
 		return tail, tail.Failure
 	case len(tail.Hops) == 0 || len(leg.Path)+len(tail.Hops) > guard.MaxHops || tail.Hops[0].Certificate.Node != next:
 		err = errors.New("the path does not go on from it")
@@ -179,7 +184,8 @@ func (n *Node) askGuard(ctx context.Context, g *grant, index int, t guard.Transc
 	if err == nil {
 		return partial, nil
 	}
-	if ctx.Err() == nil && n.held() == g {
+	// The previous hop sets the wait, and must not make us complain at will.
+	if ctx.Err() == nil && n.held() == g && wait >= n.env.Patience/minWaitDivisor {
 		n.doubt()
 		if relayed, ttpErr := callTTP(ctx, n, peer.Complain, peer.Complaint{Guard: id, Certificate: g.Certificate, Transcript: &t}); ttpErr == nil {
 			return relayed, nil

@@ -14,6 +14,9 @@ const (
 	firstPause = 20 * time.Millisecond
 	maxPause   = 500 * time.Millisecond
 
+	// A guard that had less than Patience/minWaitDivisor is not complained about.
+	minWaitDivisor = 32
+
 	// maxWalk bounds the nodes that a joiner asks for their tables.
 	maxWalk = 256
 	// callBackTries is how often a new node lets the TTP fail to call it back.

@@ -171,7 +171,7 @@ func (n *Node) shutDown() (err error) {
 		err = n.transport.Close()
 	}
 	n.tasks.Stop()
-	return errors.Join(n.tasks.Err(), err, n.saves.Do(n.folder.Close))
+	return errors.Join(n.tasks.Err(), err, n.saves.Close(n.folder.Close))
 }
 
 // Close stops the node, which keeps its place for a restart. If the node had

@@ -28,8 +28,8 @@ func (n *Node) find(ctx context.Context, s guard.Search) (*guard.Proof, peer.Con
 	defer cancel()
 	s.Initiator = n.id
 	leg := peer.Leg{Search: s, Budget: n.env.Patience}
-	var cause error
-	for pause := firstPause; ; {
+	var cause *peer.Failure
+	for round, pause := 0, firstPause; ; {
 		leg.Search.Time = n.now()
 		proof, owner, err := n.attempt(ctx, leg)
 		switch {
@@ -48,8 +48,12 @@ func (n *Node) find(ctx context.Context, s guard.Search) (*guard.Proof, peer.Con
 		if failure.Node != n.id && !slices.Contains(avoid, failure.Node) && len(avoid) < maxDetours {
 			leg.Search.Avoid = append(slices.Clip(avoid), failure.Node)
 		} else {
-			// No way leads around it: the graph has to be repaired first.
+			// No way leads around it. Either the graph has to be repaired first, or
+			// the failure is a lie, so the hops that told of it sit out in turn.
 			leg.Search.Avoid = nil
+			if round++; round%(len(cause.Via)+1) > 0 {
+				leg.Search.Avoid = []skipgraph.ID{cause.Via[round%(len(cause.Via)+1)-1]}
+			}
 			peer.Pause(ctx, jitter(pause))
 			pause = min(2*pause, maxPause)
 		}

@@ -68,7 +68,7 @@ func (n *Node) consult(ctx context.Context) error {
 	if n.left {
 		return nil
 	}
-	standing, err := n.hello(ctx, false)
+	standing, err := n.hello(ctx, peer.Greeting{})
 	if err != nil {
 		return err
 	}
@@ -93,15 +93,16 @@ func (n *Node) consult(ctx context.Context) error {
 	}
 	if !standing.Wait {
 		n.findPlace(ctx, standing.Contacts)
-		if standing, err = n.hello(ctx, true); err != nil || standing.Placed {
+		if standing, err = n.hello(ctx, peer.Greeting{Join: true, Stint: standing.Stint}); err != nil || standing.Placed {
 			return err
 		}
 	}
 	return errMustWait
 }
 
-func (n *Node) hello(ctx context.Context, join bool) (peer.Standing, error) {
-	greeting, held := peer.Greeting{Address: n.address, Join: join}, n.held()
+func (n *Node) hello(ctx context.Context, greeting peer.Greeting) (peer.Standing, error) {
+	greeting.Address = n.address
+	held := n.held()
 	if held != nil {
 		greeting.Version = held.Certificate.Version
 	}
@@ -130,13 +131,11 @@ func (n *Node) hello(ctx context.Context, join bool) (peer.Standing, error) {
 // have been retired without its hearing of it.
 func (n *Node) forget() error {
 	n.mu.Lock()
-	had := n.grant != nil || len(n.duties) > 0
 	n.grant = nil
-	clear(n.duties)
-	n.mu.Unlock()
-	if !had {
-		return nil
+	for c := range n.duties {
+		n.drop(c)
 	}
+	n.mu.Unlock()
 	return n.save()
 }
 
@@ -145,7 +144,10 @@ func (n *Node) forget() error {
 // notice. It needs the TTP; without that it fails, and the node stays.
 func (n *Node) Leave(ctx context.Context) error {
 	return n.inTurn(ctx, func() error {
-		standing, err := callTTP(ctx, n, peer.Leave, peer.None{})
+		standing, err := n.hello(ctx, peer.Greeting{})
+		for err == nil && standing.State != peer.Left && standing.State != peer.Revoked {
+			standing, err = callTTP(ctx, n, peer.Leave, standing.Stint)
+		}
 		if err != nil {
 			return err
 		}

@@ -4,13 +4,14 @@ import "time"
 
 // Bounds on what a peer may send.
 const (
-	maxMessage  = 1 << 20
-	maxNesting  = 12
-	maxElements = 1024
-	maxDetail   = 500 // bytes of an error's text
-	maxAddress  = 260 // bytes: a host name and a port
-	maxHeader   = 4 << 10
-	maxStreams  = 1000 // calls at once on one connection
+	maxMessage         = 1 << 20
+	maxStrangerMessage = 16 << 10
+	maxNesting         = 12
+	maxElements        = 1024
+	maxDetail          = 500 // bytes of an error's text
+	maxAddress         = 260 // bytes: a host name and a port
+	maxHeader          = 4 << 10
+	maxStreams         = 1000 // calls at once on one connection
 )
 
 // Tuning. With these defaults a crashed node is suspended within Heartbeat +

@@ -13,8 +13,8 @@ var (
 	Register = Op[Registration, Identity]{"register", Anyone}
 	// Hello reports a node's address, and asks how things stand with it.
 	Hello = Op[Greeting, Standing]{"hello", Anyone}
-	// Leave takes the sender out of the graph.
-	Leave = Op[None, Standing]{"leave", Anyone}
+	// Leave takes the sender out of the graph, if it is still in this stint.
+	Leave = Op[uint64, Standing]{"leave", Anyone}
 	// Complain has the TTP repeat a request that a guard did not meet.
 	Complain = Op[Complaint, ibths.Partial]{"complain", Anyone}
 	// Report names two wards of the sender whose tables keep disagreeing.
@@ -82,8 +82,10 @@ type Greeting struct {
 	Address Address
 	// Version is that of the certificate that the node holds, or 0.
 	Version uint64
-	// Join asks for a place in the graph. The sender holds no shares.
-	Join bool
+	// Join asks for a place in the graph. The sender has dropped all its shares
+	// since it heard of Stint, so a request that comes late is void.
+	Join  bool
+	Stint uint64
 }
 
 // A Standing is what the TTP says of a node.
@@ -93,6 +95,8 @@ type Standing struct {
 	Reason string
 	// Placed is set while the node has a place in the graph.
 	Placed bool
+	// Stint changes whenever it gets one.
+	Stint uint64
 	// Wait is set while it has none and may not have one yet.
 	Wait bool
 	// Members counts the nodes that have a place.

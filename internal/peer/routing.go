@@ -54,6 +54,9 @@ type Tail struct {
 type Failure struct {
 	Node  skipgraph.ID
 	Cause string
+	// Via lists the hops that passed the claim on, from the initiator outwards.
+	// If it is a lie, one of them made it up.
+	Via []skipgraph.ID
 }
 
 func (f *Failure) Error() string { return "node " + f.Node.String() + " " + Printable(f.Cause) }

@@ -91,14 +91,18 @@ func (t *socketTransport) Serve(handle Handler) {
 			http.Error(w, v.err.Error(), http.StatusForbidden)
 			return
 		}
-		body, err := readMessage(r.Body)
+		from, limit := v.at(t.creds.now()), maxMessage
+		if from.Role == Stranger {
+			limit = maxStrangerMessage
+		}
+		body, err := readMessage(r.Body, limit)
 		if err != nil {
 			http.Error(w, err.Error(), http.StatusBadRequest)
 			return
 		}
 		served := t.tasks.Do(func() {
 			w.Header()["Date"], w.Header()["Content-Type"] = nil, nil
-			_, _ = w.Write(handle(r.Context(), v.at(t.creds.now()), strings.TrimPrefix(r.URL.Path, "/"), body))
+			_, _ = w.Write(handle(r.Context(), from, strings.TrimPrefix(r.URL.Path, "/"), body))
 		})
 		if !served {
 			w.WriteHeader(http.StatusServiceUnavailable)
@@ -107,10 +111,10 @@ func (t *socketTransport) Serve(handle Handler) {
 	t.tasks.Go(func(context.Context) { _ = t.server.ServeTLS(t.listener, "", "") })
 }
 
-func readMessage(r io.Reader) ([]byte, error) {
-	body, err := io.ReadAll(io.LimitReader(r, maxMessage+1))
-	if len(body) > maxMessage {
-		return nil, fmt.Errorf("the message is larger than %d bytes", maxMessage)
+func readMessage(r io.Reader, limit int) ([]byte, error) {
+	body, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
+	if len(body) > limit {
+		return nil, fmt.Errorf("the message is larger than %d bytes", limit)
 	}
 	return body, err
 }
@@ -146,7 +150,7 @@ func post(ctx context.Context, conn *http.ClientConn, op string, body []byte) ([
 	if resp.StatusCode != http.StatusOK {
 		return nil, fmt.Errorf("the peer turned the message away with status %d", resp.StatusCode)
 	}
-	return readMessage(resp.Body)
+	return readMessage(resp.Body, maxMessage)
 }
 
 func (t *socketTransport) Close() error {
