@@ -12,6 +12,8 @@ const (
 	MaxAvoid = 16
 	// MaxHops bounds the path of a search.
 	MaxHops = 64
+	// MaxSuccessors bounds one page of a range.
+	MaxSuccessors = 250
 	// MaxSkew is how far the time of a search may be from the clock of a guard
 	// or of a live caller.
 	MaxSkew = 5 * time.Minute

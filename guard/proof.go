@@ -28,17 +28,33 @@ type Hop struct {
 // transcript from the order of the hops, so the signature holds only if they
 // share one search and link up.
 type Proof struct {
-	Network   Network
-	Search    Search
-	Hops      []Hop
-	Signature ibths.Signature
+	Network Network
+	Search  Search
+	Hops    []Hop
+	// Successors are the members that follow the owner, in a range.
+	Successors []Hop
+	Signature  ibths.Signature
 }
 
 // Owner returns the node of the last hop, which a verified proof always has.
 func (p *Proof) Owner() skipgraph.ID { return p.Hops[len(p.Hops)-1].Certificate.Node }
 
-// Transcripts returns what each hop signed.
-func (p *Proof) Transcripts() []Transcript { return transcripts(p.Search, nil, p.Hops) }
+// Transcripts returns what each hop signed, and then each successor.
+func (p *Proof) Transcripts() []Transcript {
+	all := transcripts(p.Search, nil, p.Hops)
+	for _, hop := range p.Successors {
+		all = append(all, Transcript{Search: p.Search, Successor: true, Certificate: hop.Certificate})
+	}
+	return all
+}
+
+// maxSuccessors is how many a proof of this kind may have.
+func (k Kind) maxSuccessors() int {
+	if k == KindRange {
+		return MaxSuccessors
+	}
+	return 0
+}
 
 // transcripts links hops, the first of which got the search from from.
 func transcripts(s Search, from *skipgraph.ID, hops []Hop) []Transcript {
@@ -61,9 +77,15 @@ func (p *Proof) MarshalBinary() ([]byte, error) {
 	if len(p.Hops) > MaxHops {
 		return nil, fmt.Errorf("%w proof: it has %d hops, and may have %d", ErrMalformed, len(p.Hops), MaxHops)
 	}
+	if limit := p.Search.Kind.maxSuccessors(); len(p.Successors) > limit {
+		return nil, fmt.Errorf("%w proof: it has %d successors, and may have %d", ErrMalformed, len(p.Successors), limit)
+	}
 	b := append([]byte(proofMagic), proofVersion)
 	b = p.Search.append(append(b, p.Network[:]...))
 	b = appendHops(b, p.Hops)
+	if p.Search.Kind != KindOwner {
+		b = appendHops(b, p.Successors)
+	}
 	return append(b, p.Signature[:]...), nil
 }
 
@@ -89,6 +111,9 @@ func (p *Proof) UnmarshalBinary(data []byte) error {
 	r.fill(decoded.Network[:])
 	decoded.Search = r.search()
 	decoded.Hops = r.hops(MaxHops)
+	if kind := decoded.Search.Kind; kind != KindOwner {
+		decoded.Successors = r.hops(kind.maxSuccessors())
+	}
 	r.fill(decoded.Signature[:])
 	if len(r.rest) > 0 {
 		r.fail("%d bytes follow its end", len(r.rest))

@@ -11,14 +11,20 @@ import (
 // A Kind says what a search asks for.
 type Kind uint8
 
-// KindOwner asks for the owner of the target.
-const KindOwner Kind = 1
+const (
+	// KindOwner asks for the owner of the target.
+	KindOwner Kind = 1
+	// KindRange asks for every member from the target to an upper end.
+	KindRange Kind = 2
+)
 
 // A Search is what every hop of one search has in common.
 type Search struct {
 	Kind      Kind
 	Initiator skipgraph.ID
 	Target    skipgraph.ID
+	// Upper is the inclusive end of a range, and zero in other kinds.
+	Upper skipgraph.ID
 	// Time is when the initiator began, by its own clock.
 	Time Time
 	// Nonce is the client's, and makes the answer fresh.
@@ -31,8 +37,12 @@ type Search struct {
 // search has an encoding.
 func (s Search) Validate() error {
 	switch {
-	case s.Kind != KindOwner:
+	case s.Kind != KindOwner && s.Kind != KindRange:
 		return fmt.Errorf("the search has the unknown kind %d", s.Kind)
+	case s.Kind == KindRange && s.Target > s.Upper:
+		return fmt.Errorf("the range runs from %s down to %s: give the smaller ID first", s.Target, s.Upper)
+	case s.Kind != KindRange && s.Upper != 0:
+		return errors.New("only a range has an upper end")
 	case len(s.Nonce) < MinNonce || len(s.Nonce) > MaxNonce:
 		return fmt.Errorf("the nonce has %d bytes, and needs %d to %d", len(s.Nonce), MinNonce, MaxNonce)
 	case s.Time > maxTime:
@@ -60,13 +70,20 @@ func (s Search) Next(table skipgraph.Table, from *skipgraph.ID) (*skipgraph.ID, 
 
 func (s Search) append(b []byte) []byte {
 	b = appendWords(append(b, byte(s.Kind)), s.Initiator, s.Target)
+	if s.Kind == KindRange {
+		b = appendWords(b, s.Upper)
+	}
 	b = appendWords(b, s.Time)
 	b = append(appendCount(b, len(s.Nonce)), s.Nonce...)
 	return appendWords(appendCount(b, len(s.Avoid)), s.Avoid...)
 }
 
 func (r *reader) search() Search {
-	s := Search{Kind: Kind(r.byte()), Initiator: r.id(), Target: r.id(), Time: r.time()}
+	s := Search{Kind: Kind(r.byte()), Initiator: r.id(), Target: r.id()}
+	if s.Kind == KindRange {
+		s.Upper = r.id()
+	}
+	s.Time = r.time()
 	s.Nonce = make([]byte, r.byte())
 	r.fill(s.Nonce)
 	for range r.byte() {
@@ -83,13 +100,19 @@ func (r *reader) search() Search {
 type Transcript struct {
 	Search Search
 	// From is nil at the initiator, and To is nil at the owner.
-	From, To    *skipgraph.ID
+	From, To *skipgraph.ID
+	// Successor is set, and From and To are nil, if the node is not on the path
+	// but follows the owner on the ring.
+	Successor   bool
 	Certificate Certificate
 }
 
 // Message returns the bytes that the router and its guards sign. The search
 // must be valid.
 func (t Transcript) Message(network Network) []byte {
+	if t.Successor {
+		return t.Certificate.append(t.Search.append(network.tagged(tagSuccessor)))
+	}
 	b := t.Search.append(network.tagged(tagTranscript))
 	b = appendOptional(appendOptional(b, t.From), t.To)
 	return t.Certificate.append(b)

@@ -15,7 +15,9 @@ import (
 // field that is not set is not checked. A live caller sets them all.
 type Expect struct {
 	Target *skipgraph.ID
-	Nonce  []byte
+	// Upper, if set, asks for a range that ends there.
+	Upper *skipgraph.ID
+	Nonce []byte
 	// Now is the caller's clock. Without it the verdict is historical: it says
 	// what was true at the time of the search.
 	Now time.Time
@@ -65,10 +67,14 @@ func (t *Trust) verify(p *Proof, expect Expect) error {
 	if first := p.Hops[0].Certificate.Node; first != p.Search.Initiator {
 		return fmt.Errorf("the path begins at %s, not at the initiator %s", first, p.Search.Initiator)
 	}
-	if err := expect.check(p.Search, p.Hops); err != nil {
+	if err := checkSuccessors(p); err != nil {
 		return err
 	}
-	return t.checkSignature(p.Signature, p.Hops, p.Transcripts())
+	signers := slices.Concat(p.Hops, p.Successors)
+	if err := expect.check(p.Search, signers); err != nil {
+		return err
+	}
+	return t.checkSignature(p.Signature, signers, p.Transcripts())
 }
 
 func checkPath(s Search, hops []Hop) error {
@@ -93,6 +99,9 @@ func checkPath(s Search, hops []Hop) error {
 func (e Expect) check(s Search, hops []Hop) error {
 	if e.Target != nil && *e.Target != s.Target {
 		return fmt.Errorf("the proof is for target %s, not %s", s.Target, e.Target)
+	}
+	if e.Upper != nil && (s.Kind != KindRange || *e.Upper != s.Upper) {
+		return fmt.Errorf("the proof is not for a range that ends at %s", e.Upper)
 	}
 	if e.Nonce != nil && !bytes.Equal(e.Nonce, s.Nonce) {
 		return fmt.Errorf("the proof is for nonce %x, not %x", s.Nonce, e.Nonce)

@@ -39,6 +39,12 @@ func (w Ward) Check(t Transcript, now time.Time) error {
 // checkRoute is the part of the check that needs no clock.
 func (w Ward) checkRoute(t Transcript) error {
 	router := w.Certificate.Node
+	if s := t.Search; t.Successor {
+		if s.Kind != KindRange || router <= s.Target || router > s.Upper || t.From != nil || t.To != nil {
+			return fmt.Errorf("%w: %s is no successor in that search", ErrWrongHop, router)
+		}
+		return nil
+	}
 	if (t.From == nil) != (router == t.Search.Initiator) {
 		return fmt.Errorf("%w: the initiator, and only it, starts a search", ErrWrongHop)
 	}

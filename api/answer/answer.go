@@ -54,6 +54,9 @@ func prove(trust *guard.Trust, stated object, expect guard.Expect) (Answer, erro
 		if err != nil {
 			return nil, err
 		}
+		if proof.Search.Kind != guard.KindOwner {
+			return nil, fmt.Errorf("%w: the proof is not that of a search for an owner", guard.ErrRejected)
+		}
 		return NewSearch(proof)
 	default:
 		return nil, fmt.Errorf("%w answer: this build does not know the kind %s: upgrade Skipguard", guard.ErrMalformed, show(kind))

@@ -63,6 +63,8 @@ type Cluster struct {
 	nodes  map[skipgraph.ID]*node.Node
 	named  int // the number in the last folder name
 	closed bool
+	// watchers hear of every node's changes.
+	watchers []func(node.Change)
 }
 
 // Start returns once the TTP and all nodes run. [Cluster.Settle] waits for
@@ -159,11 +161,26 @@ func (c *Cluster) start(ctx context.Context, name string) (*node.Node, error) {
 	c.mu.Lock()
 	closed := c.closed
 	c.nodes[n.ID()] = n
+	for _, f := range c.watchers {
+		n.Watch(f)
+		f(node.Change{Status: n.Status()})
+	}
 	c.mu.Unlock()
 	if closed {
 		return nil, errors.Join(fault.NoAnswer.Errorf("the network has stopped"), n.Close())
 	}
 	return n, nil
+}
+
+// Watch has f called with each change of any node from now on, and when a node
+// starts. It must neither block nor call the cluster.
+func (c *Cluster) Watch(f func(node.Change)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.watchers = append(c.watchers, f)
+	for _, n := range c.nodes {
+		n.Watch(f)
+	}
 }
 
 // TTP returns the network's TTP.

@@ -57,7 +57,7 @@ func (n *Node) route(ctx context.Context, leg peer.Leg) (peer.Tail, error) {
 	ctx, cancel := context.WithTimeout(ctx, leg.Budget*15/16)
 	defer cancel()
 	parts, ctx := errgroup.WithContext(ctx)
-	tail := peer.Tail{Owner: n.self()}
+	tail := n.end(g)
 	if t.To != nil {
 		parts.Go(func() (err error) {
 			tail, err = n.forward(ctx, *t.To, leg)
@@ -80,6 +80,11 @@ func (n *Node) route(ctx context.Context, leg peer.Leg) (peer.Tail, error) {
 	}
 	tail.Hops, tail.Signature = append([]guard.Hop{n.hop(g)}, tail.Hops...), sig
 	return tail, nil
+}
+
+// end returns the tail with which this node ends a path, still without its hop.
+func (n *Node) end(g *grant) peer.Tail {
+	return peer.Tail{Last: n.address.Addr, Right: n.contact(g.Certificate.Right).Addr}
 }
 
 func (n *Node) hop(g *grant) guard.Hop {
@@ -111,12 +116,16 @@ func (n *Node) transcript(g *grant, leg peer.Leg) (guard.Transcript, error) {
 	case err != nil, slices.Contains(leg.Path, n.id), t.To != nil && (slices.Contains(leg.Path, *t.To) || len(leg.Path)+1 >= guard.MaxHops):
 		return t, errors.New("is a dead end")
 	}
-	// What the guards are bound to refuse, such as a search with a skewed time,
-	// is no cause for a complaint about them.
+	return t, n.precheck(g, t)
+}
+
+// precheck keeps the node from signing what its guards are bound to refuse,
+// such as a search with a skewed time, and from then complaining about them.
+func (n *Node) precheck(g *grant, t guard.Transcript) error {
 	if err := (guard.Ward{Certificate: g.Certificate, Table: g.Table}).Check(t, n.env.Now()); err != nil {
-		return t, fmt.Errorf("cannot sign: %w", err)
+		return fmt.Errorf("cannot sign: %w", err)
 	}
-	return t, nil
+	return nil
 }
 
 func (n *Node) forward(ctx context.Context, next skipgraph.ID, leg peer.Leg) (peer.Tail, error) {

@@ -44,19 +44,19 @@ func (n *Node) findOwner(ctx context.Context, seed peer.Contact) (peer.Contact, 
 	if err != nil {
 		return peer.Contact{}, err
 	}
-	return peer.Contact{ID: proof.Owner(), Addr: place.Owner.Addr}, nil
+	return peer.Contact{ID: proof.Owner(), Addr: place.Owner}, nil
 }
 
 // lookup is the member's side of findOwner. It tries only once: when many join
 // together the graph is in flux, and retries would only add to the load.
 func (n *Node) lookup(ctx context.Context, from peer.Party, nonce []byte) (peer.Place, error) {
 	s := guard.Search{Kind: guard.KindOwner, Initiator: n.id, Target: from.ID, Time: n.now(), Nonce: nonce}
-	proof, owner, err := n.attempt(ctx, peer.Leg{Search: s, Budget: n.env.Patience})
+	tail, err := n.route(ctx, peer.Leg{Search: s, Budget: n.env.Patience})
 	if err != nil {
-		return peer.Place{}, err
+		return peer.Place{}, fault.NoAnswer.Wrap(err)
 	}
-	data, err := proof.MarshalBinary()
-	return peer.Place{Proof: data, Owner: owner}, err
+	data, err := (&guard.Proof{Network: n.network, Search: s, Hops: tail.Hops, Signature: tail.Signature}).MarshalBinary()
+	return peer.Place{Proof: data, Owner: tail.Last}, err
 }
 
 // walkLevels goes left along each level, from the node's left neighbour there,

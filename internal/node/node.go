@@ -54,6 +54,7 @@ type Node struct {
 	mux       atomic.Pointer[peer.Mux]
 	tasks     *peer.Tasks
 	close     func() error
+	watchers  watchers
 
 	id      skipgraph.ID
 	key     ibths.PrivateKey
@@ -152,6 +153,7 @@ func (n *Node) listen(listen, advertise string) (err error) {
 func (n *Node) handlers() *peer.Mux {
 	mux := peer.Mux{}
 	peer.Forward.Handle(mux, n.forwarded)
+	peer.Succeed.Handle(mux, n.succeed)
 	peer.Lookup.Handle(mux, n.lookup)
 	peer.Describe.Handle(mux, n.describe)
 	peer.Announce.Handle(mux, n.noticed)

@@ -15,14 +15,16 @@ import (
 // that fail, and waits for repairs until its deadline. It never guesses: with
 // no proof, the error says what stood in the way.
 func (n *Node) Search(ctx context.Context, target skipgraph.ID, nonce []byte) (*guard.Proof, error) {
-	proof, _, err := n.find(ctx, guard.Search{Kind: guard.KindOwner, Target: target, Nonce: nonce})
-	return proof, err
+	return n.find(ctx, guard.Search{Kind: guard.KindOwner, Target: target, Nonce: nonce}, nil)
 }
 
-// find runs a search from this node. It also returns a hint to where the owner is.
-func (n *Node) find(ctx context.Context, s guard.Search) (*guard.Proof, peer.Contact, error) {
+// A sequel adds to a proof what its kind needs beyond the path, which ended in tail.
+type sequel func(ctx context.Context, p *guard.Proof, tail peer.Tail, careful bool) error
+
+// find runs a search from this node.
+func (n *Node) find(ctx context.Context, s guard.Search, then sequel) (*guard.Proof, error) {
 	if err := s.Validate(); err != nil {
-		return nil, peer.Contact{}, fault.BadInput.Wrap(err)
+		return nil, fault.BadInput.Wrap(err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, searchPatience*n.env.Patience)
 	defer cancel()
@@ -31,10 +33,10 @@ func (n *Node) find(ctx context.Context, s guard.Search) (*guard.Proof, peer.Con
 	var cause *peer.Failure
 	for round, pause := 0, firstPause; ; {
 		leg.Search.Time = n.now()
-		proof, owner, err := n.attempt(ctx, leg)
+		proof, err := n.attempt(ctx, leg, then)
 		switch {
 		case err == nil, errors.Is(err, fault.Forming), errors.Is(err, errStopped):
-			return proof, owner, err
+			return proof, err
 		case !leg.Careful && isBadSignature(err):
 			// Each hop now checks what it is given, which finds the source.
 			leg.Careful = true
@@ -58,18 +60,23 @@ func (n *Node) find(ctx context.Context, s guard.Search) (*guard.Proof, peer.Con
 			pause = min(2*pause, maxPause)
 		}
 		if ctx.Err() != nil {
-			return nil, peer.Contact{}, fault.NoAnswer.Errorf("no answer for %s: %w", s.Target, cause)
+			return nil, fault.NoAnswer.Errorf("no answer for %s: %w", s.Target, cause)
 		}
 	}
 }
 
-func (n *Node) attempt(ctx context.Context, leg peer.Leg) (*guard.Proof, peer.Contact, error) {
+func (n *Node) attempt(ctx context.Context, leg peer.Leg, then sequel) (*guard.Proof, error) {
 	tail, err := n.route(ctx, leg)
 	if err != nil {
-		return nil, peer.Contact{}, err
+		return nil, err
 	}
-	proof, err := n.verify(&guard.Proof{Network: n.network, Search: leg.Search, Hops: tail.Hops, Signature: tail.Signature})
-	return proof, tail.Owner, err
+	p := &guard.Proof{Network: n.network, Search: leg.Search, Hops: tail.Hops, Signature: tail.Signature}
+	if then != nil {
+		if err := then(ctx, p, tail, leg.Careful); err != nil {
+			return nil, err
+		}
+	}
+	return n.verify(p)
 }
 
 // verify judges a proof of the node's own making, exactly as a client will.

@@ -121,6 +121,7 @@ func (n *Node) hello(ctx context.Context, greeting peer.Greeting) (peer.Standing
 	}
 	moved := standing.Placed && n.learn(standing.Contacts...)
 	n.mu.Unlock()
+	n.notify()
 	if moved {
 		err = n.save()
 	}

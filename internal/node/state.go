@@ -71,6 +71,7 @@ func (n *Node) load(dir string) error {
 
 // save returns once the node's state, as of the call, is durable.
 func (n *Node) save() error {
+	defer n.notify()
 	return n.saves.Do(func() error {
 		if n.tasks.Ended() {
 			return errStopped

@@ -25,6 +25,14 @@ type Status struct {
 	Skew time.Duration
 }
 
+// Guards returns the main, the left and the right guard, or nothing.
+func (s Status) Guards() []skipgraph.ID {
+	if s.Certificate == nil {
+		return nil
+	}
+	return s.Certificate.Guards[:]
+}
+
 // Status returns a snapshot.
 func (n *Node) Status() Status {
 	n.mu.Lock()

@@ -13,6 +13,8 @@ import (
 var (
 	// Forward hands a search to its next hop.
 	Forward = Op[Leg, Tail]{"forward", Node}
+	// Succeed has a node sign as a successor. The reply has that one hop.
+	Succeed = Op[Leg, Tail]{"succeed", Node}
 	// Cosign asks a guard to sign its ward's transcript.
 	Cosign = Op[guard.Transcript, ibths.Partial]{"cosign", Node | TTP}
 	// Ping asks whether a node is there and, given a certificate, fails unless
@@ -45,9 +47,9 @@ type Leg struct {
 type Tail struct {
 	Hops      []guard.Hop
 	Signature ibths.Signature
-	// Owner is a hint to where the owner is.
-	Owner   Contact
-	Failure *Failure `cbor:",omitempty"`
+	// Last and Right are hints to where the last hop and its right neighbour are.
+	Last, Right string
+	Failure     *Failure `cbor:",omitempty"`
 }
 
 // A Failure says which hop to route around, and why. It is only a claim.
@@ -64,7 +66,7 @@ func (f *Failure) Error() string { return "node " + f.Node.String() + " " + Prin
 // A Place is the proof of who owns a joiner's ID, and a hint to where that is.
 type Place struct {
 	Proof []byte
-	Owner Contact
+	Owner string
 }
 
 // A Description is a node's table with the addresses of its entries. Nothing

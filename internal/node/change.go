@@ -1,0 +1,49 @@
+package node
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A Change reports that a node's state, table, guards or wards are not what
+// they were.
+type Change struct {
+	Status Status
+	// Added and Removed are the nodes that have entered and left its table.
+	Added, Removed []skipgraph.ID
+}
+
+type watchers struct {
+	mu   sync.Mutex
+	last Status
+	all  []func(Change)
+}
+
+// Watch has f called with each change from now on, in order. It must not block.
+func (n *Node) Watch(f func(Change)) {
+	n.watchers.mu.Lock()
+	defer n.watchers.mu.Unlock()
+	n.watchers.all = append(n.watchers.all, f)
+}
+
+// notify tells the watchers what has changed, if anything has.
+func (n *Node) notify() {
+	w := &n.watchers
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	was, now := w.last, n.Status()
+	w.last = now
+	if was.State == now.State && was.Table.Equal(now.Table) && slices.Equal(was.Wards, now.Wards) && slices.Equal(was.Guards(), now.Guards()) {
+		return
+	}
+	before, after := was.Table.Neighbours(), now.Table.Neighbours()
+	for _, f := range w.all {
+		f(Change{Status: now, Added: without(after, before), Removed: without(before, after)})
+	}
+}
+
+func without(ids, others []skipgraph.ID) []skipgraph.ID {
+	return slices.DeleteFunc(slices.Clone(ids), func(id skipgraph.ID) bool { return slices.Contains(others, id) })
+}
