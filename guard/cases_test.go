@@ -39,12 +39,13 @@ type proofCase struct {
 	expect  guard.Expect
 	verdict string
 	owner   ID
+	page    *Page
 	// reason is part of the error. It shows that the intended check fired.
 	reason string
 }
 
 var allCases = sync.OnceValue(func() []proofCase {
-	return slices.Concat(goodCases(), malformedCases(), pathCases(), expectCases(), signerCases(), pointCases())
+	return slices.Concat(goodCases(), malformedCases(), pathCases(), expectCases(), signerCases(), pointCases(), rangeCases())
 })
 
 func prove(s guard.Search) *guard.Proof { return network.Sign(s, network.Route(s)) }

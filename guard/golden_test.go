@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"flag"
 	"os"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -30,11 +31,19 @@ type goldenCase struct {
 	Proof  []byte `json:"proof"`
 	Expect struct {
 		Target *ID       `json:"target,omitempty"`
+		Upper  *ID       `json:"upper,omitempty"`
 		Nonce  string    `json:"nonce,omitempty"`
 		Now    time.Time `json:"now,omitzero"`
 	} `json:"expect"`
 	Verdict string `json:"verdict"`
 	Owner   *ID    `json:"owner,omitempty"`
+	*Page
+}
+
+// Page is what a good range shows.
+type Page struct {
+	Nodes []ID `json:"nodes"`
+	Next  *ID  `json:"next"`
 }
 
 func readGolden(t testing.TB) (*guard.Trust, []goldenCase) {
@@ -49,7 +58,8 @@ func readGolden(t testing.TB) (*guard.Trust, []goldenCase) {
 func TestGoldenIsCurrent(t *testing.T) {
 	file := goldenFile{Trust: must(network.Trust.MarshalJSON())}
 	for _, c := range allCases() {
-		g := goldenCase{Name: c.name, Proof: c.proof, Verdict: c.verdict}
+		g := goldenCase{Name: c.name, Proof: c.proof, Verdict: c.verdict, Page: c.page}
+		g.Expect.Upper = c.expect.Upper
 		g.Expect.Target, g.Expect.Nonce, g.Expect.Now = c.expect.Target, hex.EncodeToString(c.expect.Nonce), c.expect.Now
 		if c.verdict == ok {
 			g.Owner = &c.owner
@@ -77,13 +87,18 @@ func TestGoldenIsCurrent(t *testing.T) {
 func TestGolden(t *testing.T) {
 	trust, cases := readGolden(t)
 	for _, c := range cases {
-		expect := guard.Expect{Target: c.Expect.Target, Now: c.Expect.Now}
+		expect := guard.Expect{Target: c.Expect.Target, Upper: c.Expect.Upper, Now: c.Expect.Now}
 		if c.Expect.Nonce != "" {
 			expect.Nonce = must(hex.DecodeString(c.Expect.Nonce))
 		}
 		p, err := guard.Verify(trust, c.Proof, expect)
 		if verdict(err) != c.Verdict || err == nil && p.Owner() != *c.Owner {
 			t.Errorf("%s: got %v, want %s with owner %v", c.Name, err, c.Verdict, c.Owner)
+		}
+		if err == nil && c.Page != nil {
+			if nodes, next := p.Range(); !slices.Equal(nodes, c.Nodes) || !reflect.DeepEqual(next, c.Next) {
+				t.Errorf("%s: got %v and next %v, want %v and %v", c.Name, nodes, next, c.Nodes, c.Next)
+			}
 		}
 	}
 }

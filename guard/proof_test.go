@@ -67,7 +67,8 @@ func TestTranscriptsNeverEncodeAlike(t *testing.T) {
 	}
 
 	// Reflection also reaches fields that are added later.
-	tr := guard.Transcript{Search: guard.Search{Nonce: make([]byte, guard.MinNonce), Avoid: make([]ID, 2)}}
+	clear(seen)
+	tr := guard.Transcript{Search: guard.Search{Kind: guard.KindRange, Nonce: make([]byte, guard.MinNonce), Avoid: make([]ID, 2)}}
 	add(tr, guard.Network{1})
 	var vary func(reflect.Value)
 	vary = func(v reflect.Value) {
@@ -81,12 +82,17 @@ func TestTranscriptsNeverEncodeAlike(t *testing.T) {
 				vary(v.Index(i))
 			}
 		case reflect.Pointer: // From and To are varied above.
+		case reflect.Bool:
+			v.SetBool(true)
+			add(tr, guard.Network{})
+			v.SetZero()
 		default:
+			was := v.Uint()
 			for bit := range v.Type().Bits() {
-				v.SetUint(1 << bit)
+				v.SetUint(was ^ 1<<bit)
 				add(tr, guard.Network{})
 			}
-			v.SetZero()
+			v.SetUint(was)
 		}
 	}
 	vary(reflect.ValueOf(&tr).Elem())

@@ -104,6 +104,27 @@ func (n *Network) Prove(initiator, target skipgraph.ID, nonce []byte, at time.Ti
 	return n.Sign(s, n.Route(s))
 }
 
+// ProveRange returns the proof of an honest page of at most limit members.
+func (n *Network) ProveRange(initiator, from, to skipgraph.ID, limit int, nonce []byte, at time.Time) *guard.Proof {
+	s := Search(initiator, from, nonce, at)
+	s.Kind, s.Upper = guard.KindRange, to
+	transcripts := n.Route(s)
+	for _, id := range n.Members {
+		if id < from || id > to || limit == 0 {
+			continue
+		}
+		if limit--; id != from {
+			transcripts = append(transcripts, n.Succeed(s, id))
+		}
+	}
+	return n.Sign(s, transcripts)
+}
+
+// Succeed returns what a member signs as a successor in s.
+func (n *Network) Succeed(s guard.Search, id skipgraph.ID) guard.Transcript {
+	return guard.Transcript{Search: s, Successor: true, Certificate: n.Wards[id].Certificate}
+}
+
 // Route returns the transcripts that honest routers make for s.
 func (n *Network) Route(s guard.Search) []guard.Transcript {
 	var path []guard.Transcript
@@ -144,7 +165,11 @@ func (n *Network) Sign(s guard.Search, transcripts []guard.Transcript) *guard.Pr
 			partials = append(partials, must(share.Sign(message)))
 		}
 		signatures = append(signatures, must(key.Sign(message)), must(group.Combine(partials)))
-		p.Hops = append(p.Hops, guard.Hop{Certificate: t.Certificate, NodeKey: key.Public, GuardsKey: group.Public})
+		list := &p.Hops
+		if t.Successor {
+			list = &p.Successors
+		}
+		*list = append(*list, guard.Hop{Certificate: t.Certificate, NodeKey: key.Public, GuardsKey: group.Public})
 	}
 	p.Signature = must(ibths.Aggregate(signatures...))
 	return p
