@@ -11,23 +11,46 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
+	"slices"
 
 	"github.com/skipguard/skipguard/guard"
 )
 
-// An Answer is a [*Search]. Later versions add kinds, so give a type switch a default.
+// The values of an answer's "kind".
+const (
+	KindSearch = "search"
+	KindRange  = "range"
+	KindName   = "name"
+)
+
+// An Answer is a [*Search], a [*Name], a [*Range] or [*Pages]. Later versions
+// add kinds, so give a type switch a default.
 type Answer interface {
 	isAnswer()
 }
 
-// Verify judges an answer in JSON. What it returns is built from the proof
-// alone, and has none of the fields of data that this version does not know.
-// Any error is a [guard.ErrMalformed] or a [guard.ErrRejected].
+// Verify judges an answer in JSON, or a list of the pages of a range. What it
+// returns is built from the proof, and has none of the fields of data that this
+// version does not know. Any error is a [guard.ErrMalformed] or a [guard.ErrRejected].
+//
+// An expected Upper asks for a range, and a Target without one asks for a
+// search: neither passes for the other. In a list, Target is that of the first
+// page, and the rest of expect applies to every page.
 func Verify(trust *guard.Trust, data []byte, expect guard.Expect) (Answer, error) {
-	stated, err := parseObject(data)
+	value, err := parse(data)
 	if err != nil {
 		return nil, fmt.Errorf("%w answer: %w", guard.ErrMalformed, err)
 	}
+	switch value := value.(type) {
+	case object:
+		return verifyOne(trust, value, expect)
+	case []any:
+		return verifyPages(trust, value, expect)
+	}
+	return nil, fmt.Errorf("%w answer: %w", guard.ErrMalformed, errShape)
+}
+
+func verifyOne(trust *guard.Trust, stated object, expect guard.Expect) (Answer, error) {
 	proven, err := prove(trust, stated, expect)
 	if err != nil {
 		return nil, err
@@ -48,19 +71,33 @@ func prove(trust *guard.Trust, stated object, expect guard.Expect) (Answer, erro
 	if err != nil {
 		return nil, fmt.Errorf(`%w answer: "proof": %w`, guard.ErrMalformed, err)
 	}
-	switch kind := stated["kind"]; kind {
-	case kindSearch, nil:
-		proof, err := guard.Verify(trust, data, expect)
-		if err != nil {
-			return nil, err
-		}
-		if proof.Search.Kind != guard.KindOwner {
-			return nil, fmt.Errorf("%w: the proof is not that of a search for an owner", guard.ErrRejected)
-		}
-		return NewSearch(proof)
-	default:
+	kind := stated["kind"]
+	if !slices.Contains([]any{nil, KindSearch, KindRange, KindName}, kind) {
 		return nil, fmt.Errorf("%w answer: this build does not know the kind %s: upgrade Skipguard", guard.ErrMalformed, show(kind))
 	}
+	proof, err := guard.Verify(trust, data, expect)
+	if err != nil {
+		return nil, err
+	}
+	switch kind {
+	case KindRange:
+		if expect.Target != nil && expect.Upper == nil {
+			return nil, fmt.Errorf("%w: the answer is a range, but a search for %s was expected: name the range's upper end too", guard.ErrRejected, expect.Target)
+		}
+		return asAnswer(NewRange(proof))
+	case KindName:
+		prefix, _ := stated["prefix"].(string) // Anything else is no prefix either.
+		return asAnswer(NewName(proof, prefix))
+	}
+	return asAnswer(NewSearch(proof))
+}
+
+// asAnswer keeps a nil pointer from becoming an Answer that is not nil.
+func asAnswer[T Answer](a T, err error) (Answer, error) {
+	if err != nil {
+		return nil, err
+	}
+	return a, nil
 }
 
 // A Verdict reports an answer that [Verify] returned. Its JSON form is the

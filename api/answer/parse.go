@@ -10,9 +10,11 @@ import (
 
 type object = map[string]any
 
-// parseObject reads one JSON object. Unlike [json.Unmarshal] it refuses a
+var errShape = errors.New("it must be one JSON object, or one list of pages, and nothing else")
+
+// parse reads one JSON value. Unlike [json.Unmarshal] it refuses a
 // repeated key, since parsers disagree on which of the values counts.
-func parseObject(data []byte) (object, error) {
+func parse(data []byte) (any, error) {
 	d := json.NewDecoder(bytes.NewReader(data))
 	d.UseNumber()
 	value, err := parseValue(d, 1)
@@ -22,11 +24,10 @@ func parseObject(data []byte) (object, error) {
 	if err != nil {
 		return nil, fmt.Errorf("bad JSON near byte %d: %w", d.InputOffset(), err)
 	}
-	fields, ok := value.(object)
-	if _, err := d.Token(); !ok || !errors.Is(err, io.EOF) {
-		return nil, errors.New("it must be one JSON object and nothing else")
+	if _, err := d.Token(); !errors.Is(err, io.EOF) {
+		return nil, errShape
 	}
-	return fields, nil
+	return value, nil
 }
 
 func parseValue(d *json.Decoder, depth int) (any, error) {

@@ -19,11 +19,11 @@ func restates(stated object, proven Answer) error {
 	if err != nil {
 		return err
 	}
-	want, err := parseObject(data)
+	want, err := parse(data)
 	if err != nil {
 		return err
 	}
-	return compareFields("", stated, want)
+	return compare("", stated, want)
 }
 
 // compare names the first difference, by a path as jq would write it.

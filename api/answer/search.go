@@ -9,11 +9,8 @@ import (
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-const (
-	kindSearch = "search"
-	// timeLayout keeps the milliseconds, which are signed.
-	timeLayout = "2006-01-02T15:04:05.000Z"
-)
+// timeLayout keeps the milliseconds, which are signed.
+const timeLayout = "2006-01-02T15:04:05.000Z"
 
 // A Search says who owns a target.
 type Search struct {
@@ -47,12 +44,20 @@ func (*Search) isAnswer() {}
 
 // NewSearch restates a proof that [guard.Verify] returned.
 func NewSearch(p *guard.Proof) (*Search, error) {
+	if p.Search.Kind != guard.KindOwner {
+		return nil, fmt.Errorf("%w: the proof is not that of a search for an owner", guard.ErrRejected)
+	}
+	return restatePath(p)
+}
+
+// restatePath restates the part that proofs of all kinds have.
+func restatePath(p *guard.Proof) (*Search, error) {
 	data, err := p.MarshalBinary()
 	if err != nil {
 		return nil, err
 	}
 	s := &Search{
-		Kind:    kindSearch,
+		Kind:    KindSearch,
 		Network: p.Network.String(),
 		Time:    p.Search.Time.UTC().Format(timeLayout),
 		Target:  p.Search.Target,
@@ -61,7 +66,7 @@ func NewSearch(p *guard.Proof) (*Search, error) {
 		Exact:   p.Owner() == p.Search.Target,
 		Proof:   data,
 	}
-	for _, t := range p.Transcripts() {
+	for _, t := range p.Transcripts()[:len(p.Hops)] {
 		s.Hops = append(s.Hops, Hop{Node: t.Certificate.Node, From: t.From, To: t.To, Guards: t.Certificate.Guards})
 	}
 	return s, nil
