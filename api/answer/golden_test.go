@@ -22,7 +22,7 @@ var update = flag.Bool("update", false, "rewrite "+goldenPath)
 
 const goldenPath = "testdata/golden.json"
 
-const verified, rejected, malformed = "verified", "rejected", "malformed"
+const verified, rejected, malformed = "ok", "rejected", "malformed"
 
 type golden struct {
 	Trust json.RawMessage `json:"trust"`
