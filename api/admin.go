@@ -1,12 +1,8 @@
 package api
 
 import (
-	"bytes"
-	"cmp"
-	"encoding/json"
 	"fmt"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
@@ -15,6 +11,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
+	"github.com/skipguard/skipguard/web"
 )
 
 // adminAPI holds the endpoints of the TTP.
@@ -24,6 +21,7 @@ type adminAPI struct {
 
 func (r *router) addAdminRoutes(s *ttp.Server) {
 	a := adminAPI{s}
+	r.mux.Get("/admin", web.Handler(web.Admin).ServeHTTP)
 	admin := r.mux.With(r.requireToken(s.Authorize))
 	admin.Get("/v1/admin/nodes", r.serve(http.StatusOK, a.members))
 	admin.Get("/v1/admin/invites", r.serve(http.StatusOK, a.invites))
@@ -48,6 +46,7 @@ func (r *router) requireToken(valid func(token string) bool) func(http.Handler) 
 type member struct {
 	ID       skipgraph.ID   `json:"id"`
 	State    ttp.State      `json:"state"`
+	Reason   string         `json:"reason"`
 	Hardware string         `json:"hardware"`
 	Address  string         `json:"address"`
 	Label    string         `json:"label"`
@@ -60,27 +59,19 @@ func (a adminAPI) members(req *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	limit, err := param(req, "limit", parseLimit)
+	limit, err := limitParam(req, defaultPage, maxPage)
 	if err != nil {
 		return nil, err
 	}
-	page, next := a.ttp.Members(after, cmp.Or(limit, defaultPage))
+	page, next := a.ttp.Members(after, limit)
 	nodes := make([]member, len(page))
 	for i, m := range page {
-		nodes[i] = member{m.ID, m.State, m.Hardware, m.Address, m.Label, list(m.Guards), m.Expires.UTC()}
+		nodes[i] = member{m.ID, m.State, m.Reason, m.Hardware, m.Address, m.Label, list(m.Guards), m.Expires.UTC()}
 	}
 	return struct {
 		Nodes []member      `json:"nodes"`
 		Next  *skipgraph.ID `json:"next"`
 	}{nodes, next}, nil
-}
-
-func parseLimit(s string) (int, error) {
-	n, err := strconv.Atoi(s)
-	if err != nil || n < 1 || n > maxPage {
-		return 0, fmt.Errorf("%.40q is not a number from 1 to %d", s, maxPage)
-	}
-	return n, nil
 }
 
 type invite struct {
@@ -122,13 +113,8 @@ func parseInviteRequest(body []byte) (label string, ttl time.Duration, err error
 		return "", 0, nil
 	}
 	var request struct{ Label, TTL string }
-	d := json.NewDecoder(bytes.NewReader(body))
-	d.DisallowUnknownFields() // A misspelt ttl must not make a longer-lived invite.
-	if err := d.Decode(&request); err != nil {
+	if err := decodeStrictly(body, &request); err != nil {
 		return "", 0, err
-	}
-	if d.InputOffset() != int64(len(body)) {
-		return "", 0, fmt.Errorf("text follows the object at byte %d", d.InputOffset())
 	}
 	if request.TTL != "" {
 		if ttl, err = time.ParseDuration(request.TTL); err != nil || ttl <= 0 {

@@ -1,21 +1,26 @@
 // Package api serves Skipguard's REST API: [Node] for a node, [Admin] for the
 // TTP's admin listener, and [Demo] for a whole network on one listener.
 //
-// Each handler also has /healthz, /readyz and /metrics, and reports every
-// failure as an RFC 9457 problem document. To call the API, and to check what
+// Each handler also has its page, /healthz, /readyz, /metrics and /openapi.json,
+// and reports every failure as an RFC 9457 problem document.
+//
+// To call the API, and to check what
 // it says, use [github.com/skipguard/skipguard/api/client].
 package api
 
 import (
+	"cmp"
 	"log/slog"
 	"net/http"
 
+	"github.com/skipguard/skipguard/api/internal/hub"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
+	"github.com/skipguard/skipguard/web"
 )
 
 // A service is what stands behind any listener.
@@ -24,49 +29,61 @@ type service interface {
 	Ready() error
 }
 
-// Node returns the handler for the API of n. It logs internal errors to log.
-func Node(n *node.Node, log *slog.Logger) http.Handler {
-	r := newRouter(n, log)
-	r.addNodeRoutes(func(from *skipgraph.ID) (*node.Node, error) {
-		if from != nil && *from != n.ID() {
-			return nil, fault.BadInput.Errorf("this is node %s, and only the demo can speak for another: leave out from", n.ID())
+// Config holds the settings of a listener.
+type Config struct {
+	// Log gets internal errors. It may be nil.
+	Log *slog.Logger
+	// Hosts are the names, besides localhost, under which requests may arrive
+	// on loopback: those of a reverse proxy on the same machine.
+	Hosts []string
+	// MaxNodes is the size past which [Demo] adds no node. Zero means [MaxDemoNodes].
+	MaxNodes int
+}
+
+// A Handler serves one listener. Close it once its server has stopped.
+type Handler struct {
+	http.Handler
+	hub *hub.Hub
+}
+
+// Close ends the WebSockets, which [http.Server.Shutdown] leaves alone, and
+// waits for the searches that they submitted.
+func (h *Handler) Close() {
+	if h.hub != nil {
+		h.hub.Close()
+	}
+}
+
+// Node returns the handler for the API of n.
+func Node(n *node.Node, config Config) *Handler {
+	r, id := newRouter(n, config, web.Visualizer), n.ID()
+	r.describe(tagNode)
+	a := r.addNodeRoutes(vantage{Self: &id}, func() []*node.Node { return []*node.Node{n} }, func(from *skipgraph.ID) (*node.Node, error) {
+		if from != nil && *from != id {
+			return nil, fault.BadInput.Errorf("this is node %s, and only the demo can speak for another: name no initiator", id)
 		}
 		return n, nil
 	})
-	return r.mux
+	n.Watch(a.changed)
+	return &Handler{r.mux, a.hub}
 }
 
-// Admin returns the handler for the admin listener of s. It logs internal errors to log.
-func Admin(s *ttp.Server, log *slog.Logger) http.Handler {
-	r := newRouter(s, log)
+// Admin returns the handler for the admin listener of s.
+func Admin(s *ttp.Server, config Config) *Handler {
+	r := newRouter(s, config, web.Admin)
+	r.describe(tagAdmin)
 	r.addAdminRoutes(s)
-	return r.mux
+	return &Handler{Handler: r.mux}
 }
 
-// Demo returns a handler with the routes of both [Node] and [Admin]. The query
-// parameter from chooses the node of c that answers.
-func Demo(c *cluster.Cluster, log *slog.Logger) http.Handler {
-	r := newRouter(c, log)
+// Demo returns a handler with the routes of both [Node] and [Admin], and those
+// that change c. A query parameter chooses the node of c that answers.
+func Demo(c *cluster.Cluster, config Config) *Handler {
+	r, d := newRouter(c, config, web.Visualizer), &demoAPI{cluster: c, maxNodes: cmp.Or(config.MaxNodes, MaxDemoNodes)}
+	r.describe(tagNode, tagAdmin, tagDemo)
 	r.addAdminRoutes(c.TTP())
-	r.addNodeRoutes(func(from *skipgraph.ID) (*node.Node, error) {
-		if from == nil {
-			return readyNode(c.Nodes())
-		}
-		if n, ok := c.Node(*from); ok {
-			return n, nil
-		}
-		return nil, fault.NotFound.Errorf("the demo has no node %s: /v1/admin/nodes lists its nodes", from)
-	})
-	return r.mux
-}
-
-// readyNode prefers the middle of the ring. People try small targets first,
-// and from there those have a path worth looking at.
-func readyNode(nodes []*node.Node) (*node.Node, error) {
-	for i := range nodes {
-		if n := nodes[(len(nodes)/2+i)%len(nodes)]; n.Ready() == nil {
-			return n, nil
-		}
-	}
-	return nil, fault.Forming.Errorf("the network is forming: no node is active yet, and it takes %d members", guard.MinMembers)
+	r.addDemoRoutes(d)
+	a := r.addNodeRoutes(vantage{Demo: true}, c.Nodes, d.choose)
+	c.Watch(a.changed)
+	return &Handler{r.mux, a.hub}
 }

@@ -27,28 +27,35 @@ import (
 type fixture struct {
 	*cluster.Cluster
 	node, admin, demo, token string
+	// handlers are by URL.
+	handlers map[string]*api.Handler
 }
 
-func start(t *testing.T) *fixture {
+func start(t testing.TB, nodes int) *fixture {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
-	dir, log := t.TempDir(), slog.New(slog.DiscardHandler)
-	c, err := cluster.Start(ctx, cluster.Config{Dir: dir, Nodes: 5, Log: log})
+	dir := t.TempDir()
+	c, err := cluster.Start(ctx, cluster.Config{Dir: dir, Nodes: nodes, Log: slog.New(slog.DiscardHandler)})
 	check(t, err)
 	t.Cleanup(func() { check(t, c.Close()) })
 	check(t, c.Settle(ctx, nil))
 	token, err := textfile.Read(filepath.Join(dir, ttp.TokenFile))
 	check(t, err)
-	serve := func(h http.Handler) string {
+	f := &fixture{Cluster: c, token: string(token), handlers: map[string]*api.Handler{}}
+	serve := func(h *api.Handler) string {
 		s := httptest.NewServer(h)
+		t.Cleanup(h.Close)
 		t.Cleanup(s.Close)
+		f.handlers[s.URL] = h
 		return s.URL
 	}
-	return &fixture{c, serve(api.Node(c.Nodes()[0], log)), serve(api.Admin(c.TTP(), log)), serve(api.Demo(c, log)), string(token)}
+	config := api.Config{Hosts: []string{"Proxy.example"}, MaxNodes: nodes + 1}
+	f.node, f.admin, f.demo = serve(api.Node(c.Nodes()[0], config)), serve(api.Admin(c.TTP(), config)), serve(api.Demo(c, config))
+	return f
 }
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -84,7 +91,7 @@ func (f *fixture) get(t *testing.T, url string, into any) string {
 }
 
 func TestAPI(t *testing.T) {
-	f := start(t)
+	f := start(t, 5)
 	t.Run("search", f.testSearch)
 	t.Run("verify", f.testVerify)
 	t.Run("node", f.testNode)

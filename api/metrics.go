@@ -5,6 +5,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/skipguard/skipguard/api/internal/hub"
 	"github.com/skipguard/skipguard/internal/fault"
 )
 
@@ -38,4 +39,11 @@ func (m searchMetrics) observe(took time.Duration, err error) {
 	}
 	m.results.WithLabelValues(result).Inc()
 	m.duration.Observe(took.Seconds())
+}
+
+func newClientsGauge(h *hub.Hub) prometheus.Collector {
+	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "skipguard_event_clients",
+		Help: "WebSockets that are open on /v1/events.",
+	}, func() float64 { return float64(h.Clients()) })
 }

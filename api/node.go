@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/skipguard/skipguard/api/internal/hub"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -12,26 +13,46 @@ import (
 // A chooser returns the node that a request names with from, which may be nil.
 type chooser func(from *skipgraph.ID) (*node.Node, error)
 
+// A vantage says for whom a listener speaks: one node, or the whole demo.
+type vantage struct {
+	Demo bool          `json:"demo"`
+	Self *skipgraph.ID `json:"self"`
+}
+
 // nodeAPI holds the endpoints of a node.
 type nodeAPI struct {
+	router  *router
 	trust   *guard.Trust
+	vantage vantage
+	nodes   func() []*node.Node
 	choose  chooser
+	hub     *hub.Hub
 	metrics searchMetrics
 }
 
-func (r *router) addNodeRoutes(choose chooser) {
-	a := &nodeAPI{trust: r.service.Trust(), choose: choose, metrics: newSearchMetrics(r.metrics)}
+func (r *router) addNodeRoutes(v vantage, nodes func() []*node.Node, choose chooser) *nodeAPI {
+	a := &nodeAPI{
+		router: r, trust: r.service.Trust(), vantage: v, nodes: nodes, choose: choose,
+		hub: hub.New(r.log), metrics: newSearchMetrics(r.metrics),
+	}
+	r.metrics.MustRegister(newClientsGauge(a.hub))
 	r.mux.Get("/v1/search/{id}", r.serve(http.StatusOK, a.search))
+	r.mux.Get("/v1/range", r.serve(http.StatusOK, a.searchRange))
+	r.mux.Get("/v1/names/{bits}", r.serve(http.StatusOK, a.searchName))
 	r.mux.Post("/v1/verify", r.serve(http.StatusOK, a.verify))
 	r.mux.Get("/v1/node", r.serve(http.StatusOK, a.status))
+	r.mux.Get("/v1/graph", r.serve(http.StatusOK, a.graph))
+	r.mux.Get("/v1/events", a.events)
+	return a
 }
 
-func (a *nodeAPI) node(req *http.Request) (*node.Node, error) {
-	from, err := idParam(req, "from")
+// node returns the node that the query parameter with this name chooses.
+func (a *nodeAPI) node(req *http.Request, name string) (*node.Node, error) {
+	id, err := idParam(req, name)
 	if err != nil {
 		return nil, err
 	}
-	return a.choose(from)
+	return a.choose(id)
 }
 
 type nodeStatus struct {
@@ -53,20 +74,33 @@ type certificate struct {
 }
 
 func (a *nodeAPI) status(req *http.Request) (any, error) {
-	n, err := a.node(req)
+	n, err := a.node(req, "from")
 	if err != nil {
 		return nil, err
 	}
-	s := n.Status()
+	return newNodeStatus(n.Status()), nil
+}
+
+func (a *nodeAPI) graph(*http.Request) (any, error) {
+	nodes := []nodeStatus{}
+	for _, n := range a.nodes() {
+		nodes = append(nodes, newNodeStatus(n.Status()))
+	}
+	return struct {
+		vantage
+		Nodes []nodeStatus `json:"nodes"`
+	}{a.vantage, nodes}, nil
+}
+
+func newNodeStatus(s node.Status) nodeStatus {
 	reply := nodeStatus{
 		ID: s.ID, Name: s.ID.Name().Bits(), State: s.State, Hardware: s.Hardware, Address: s.Address,
-		Table: list(s.Table.Levels), Guards: []skipgraph.ID{}, Wards: list(s.Wards),
+		Table: list(s.Table.Levels), Guards: list(s.Guards()), Wards: list(s.Wards),
 	}
 	if c := s.Certificate; c != nil {
-		reply.Guards = c.Guards[:]
 		reply.Certificate = &certificate{Version: c.Version, NotBefore: c.NotBefore.UTC(), NotAfter: c.NotAfter.UTC()}
 	}
-	return reply, nil
+	return reply
 }
 
 // list makes an empty slice read [] in JSON, not null.

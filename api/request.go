@@ -1,9 +1,14 @@
 package api
 
 import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"net/url"
+	"strconv"
 
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/textfile"
@@ -30,10 +35,39 @@ func param[T any](req *http.Request, name string, parse func(string) (T, error))
 
 // idParam returns nil if the parameter is absent.
 func idParam(req *http.Request, name string) (*skipgraph.ID, error) {
-	return param(req, name, func(s string) (*skipgraph.ID, error) {
-		id, err := skipgraph.ParseID(s)
-		return &id, err
+	return param(req, name, parseID)
+}
+
+func parseID(s string) (*skipgraph.ID, error) {
+	id, err := skipgraph.ParseID(s)
+	return &id, err
+}
+
+// limitParam returns the size of a page.
+func limitParam(req *http.Request, usual, most int) (int, error) {
+	limit, err := param(req, "limit", func(s string) (int, error) {
+		n, err := strconv.Atoi(s)
+		if err != nil || n < 1 || n > most {
+			return 0, fmt.Errorf("%.40q is not a number from 1 to %d", s, most)
+		}
+		return n, nil
 	})
+	return cmp.Or(limit, usual), err
+}
+
+// decodeStrictly reads one JSON object. It refuses unknown fields, since a
+// misspelt one would leave out what it asks for, such as a short ttl or a nonce.
+func decodeStrictly(data []byte, into any) error {
+	data = bytes.TrimSpace(data)
+	d := json.NewDecoder(bytes.NewReader(data))
+	d.DisallowUnknownFields()
+	if err := d.Decode(into); err != nil {
+		return err
+	}
+	if d.InputOffset() != int64(len(data)) {
+		return fmt.Errorf("text follows the object at byte %d", d.InputOffset())
+	}
+	return nil
 }
 
 // readText returns the request's body, which may have up to limit bytes.

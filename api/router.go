@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"encoding/json"
 	"log/slog"
 	"net/http"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/skipguard/skipguard/api/internal/problem"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/web"
 )
 
 // A router is one listener's routes, and what they share.
@@ -28,17 +30,21 @@ type router struct {
 type endpoint func(*http.Request) (any, error)
 
 // newRouter returns a router with the routes that every listener has.
-func newRouter(s service, log *slog.Logger) *router {
+func newRouter(s service, config Config, home web.Page) *router {
+	log := cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	r := &router{mux: chi.NewRouter(), service: s, metrics: prometheus.NewRegistry(), log: log}
 	r.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 
 	r.mux.Use(
 		middleware.SetHeader("Cache-Control", "no-store"),
 		middleware.SetHeader("X-Content-Type-Options", "nosniff"),
+		r.refuseOtherSites(config.Hosts),
 		middleware.GetHead,
 	)
 	r.mux.NotFound(r.noRoute)
 	r.mux.MethodNotAllowed(r.noRoute)
+	r.mux.Get("/", web.Handler(home).ServeHTTP)
+	r.mux.Get("/static/*", web.Assets().ServeHTTP)
 	r.mux.Get("/metrics", promhttp.HandlerFor(r.metrics, promhttp.HandlerOpts{}).ServeHTTP)
 	r.mux.Get("/healthz", r.serve(http.StatusOK, func(*http.Request) (any, error) { return health{"ok"}, nil }))
 	r.mux.Get("/readyz", r.serve(http.StatusOK, r.ready))
@@ -87,22 +93,36 @@ func (r *router) serve(status int, e endpoint) http.HandlerFunc {
 	}
 }
 
-func (r *router) fail(w http.ResponseWriter, req *http.Request, err error) {
+type problemDocument struct {
+	Type   string `json:"type"`
+	Title  string `json:"title"`
+	Status int    `json:"status"`
+	Detail string `json:"detail"`
+}
+
+func newProblem(err error) problemDocument {
 	kind, detail := fault.Of(err), err.Error()
 	if kind == fault.Internal {
 		// Its text may name files and peers that are not the caller's business.
-		r.log.Error("request failed", "method", req.Method, "path", req.URL.Path, "error", err)
 		detail = "the request failed inside the server, whose log has the cause"
 	}
-	if status := kind.Status(); status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests {
+	return problemDocument{problem.Type(kind), kind.Title(), kind.Status(), detail}
+}
+
+// logInternal logs err if it is one whose cause newProblem withholds.
+func (r *router) logInternal(err error, attributes ...any) {
+	if err != nil && fault.Of(err) == fault.Internal {
+		r.log.Error("request failed", append(attributes, "error", err)...)
+	}
+}
+
+func (r *router) fail(w http.ResponseWriter, req *http.Request, err error) {
+	r.logInternal(err, "method", req.Method, "path", req.URL.Path)
+	p := newProblem(err)
+	if p.Status == http.StatusServiceUnavailable || p.Status == http.StatusTooManyRequests {
 		w.Header().Set("Retry-After", "1")
 	}
-	r.send(w, kind.Status(), problem.MediaType, struct {
-		Type   string `json:"type"`
-		Title  string `json:"title"`
-		Status int    `json:"status"`
-		Detail string `json:"detail"`
-	}{problem.Type(kind), kind.Title(), kind.Status(), detail})
+	r.send(w, p.Status, problem.MediaType, p)
 }
 
 func (r *router) send(w http.ResponseWriter, status int, mediaType string, value any) {

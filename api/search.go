@@ -1,12 +1,10 @@
 package api
 
 import (
-	"context"
-	"crypto/rand"
+	"cmp"
 	"errors"
 	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/go-chi/chi/v5"
 
@@ -21,31 +19,49 @@ func (a *nodeAPI) search(req *http.Request) (any, error) {
 	if err != nil {
 		return nil, fault.BadInput.Wrap(err)
 	}
+	return a.answer(req, "from", ownerQuery(target))
+}
+
+func (a *nodeAPI) searchRange(req *http.Request) (any, error) {
+	from, errFrom := idParam(req, "from")
+	to, errTo := idParam(req, "to")
+	limit, errLimit := limitParam(req, defaultRangePage, guard.MaxSuccessors)
+	if err := cmp.Or(errFrom, errTo, errLimit); err != nil {
+		return nil, err
+	}
+	from, to = cmp.Or(from, new(skipgraph.ID)), cmp.Or(to, new(^skipgraph.ID(0)))
+	if err := answer.CheckRange(*from, *to); err != nil {
+		return nil, err
+	}
+	return a.answer(req, "via", rangeQuery(*from, *to, limit))
+}
+
+func (a *nodeAPI) searchName(req *http.Request) (any, error) {
+	prefix := chi.URLParam(req, "bits")
+	if err := answer.CheckPrefix(prefix); err != nil {
+		return nil, err
+	}
+	return a.answer(req, "from", nameQuery(prefix))
+}
+
+// answer runs q at the node that the query parameter named initiator chooses.
+func (a *nodeAPI) answer(req *http.Request, initiator string, q query) (any, error) {
 	nonce, err := param(req, "nonce", answer.ParseNonce)
 	if err != nil {
 		return nil, err
 	}
 	if nonce == nil {
-		nonce = make([]byte, guard.MinNonce)
-		_, _ = rand.Read(nonce) // It never fails.
+		nonce = newNonce()
 	}
 	if _, err := param(req, "strict", refuseStrict); err != nil {
 		return nil, err
 	}
-	n, err := a.node(req)
+	n, err := a.node(req, initiator)
 	if err != nil {
 		return nil, err
 	}
-
-	ctx, cancel := context.WithTimeout(req.Context(), searchTimeout)
-	defer cancel()
-	began := time.Now()
-	proof, err := n.Search(ctx, target, nonce)
-	a.metrics.observe(time.Since(began), err)
-	if err != nil {
-		return nil, err
-	}
-	return answer.NewSearch(proof)
+	found, _, err := a.run(req.Context(), n, nonce, q, nil)
+	return found, err
 }
 
 // refuseStrict keeps a caller from taking a plain answer for a strict one.
@@ -57,18 +73,16 @@ func refuseStrict(s string) (bool, error) {
 }
 
 func (a *nodeAPI) verify(req *http.Request) (any, error) {
-	target, err := idParam(req, "target")
-	if err != nil {
-		return nil, err
-	}
-	nonce, err := param(req, "nonce", answer.ParseNonce)
-	if err != nil {
+	target, errTarget := idParam(req, "target")
+	upper, errUpper := idParam(req, "to")
+	nonce, errNonce := param(req, "nonce", answer.ParseNonce)
+	if err := cmp.Or(errTarget, errUpper, errNonce); err != nil {
 		return nil, err
 	}
 	body, err := readText(req, maxAnswerBody)
 	if err != nil {
 		return nil, err
 	}
-	verified, err := answer.Verify(a.trust, body, guard.Expect{Target: target, Nonce: nonce})
+	verified, err := answer.Verify(a.trust, body, guard.Expect{Target: target, Upper: upper, Nonce: nonce})
 	return answer.Verdict{Answer: verified}, err
 }

@@ -115,3 +115,11 @@ func verifyPages(trust *guard.Trust, items []any, expect guard.Expect) (Answer, 
 	}
 	return asAnswer(Join(pages...))
 }
+
+// CheckRange returns a [guard.ErrMalformed] if from is above to.
+func CheckRange(from, to skipgraph.ID) error {
+	if from > to {
+		return fmt.Errorf("%w range: from (%s) is above to (%s): swap them or, to pass the top of the ring, ask for two ranges", guard.ErrMalformed, from, to)
+	}
+	return nil
+}

@@ -30,10 +30,12 @@ type Admin struct {
 
 // A Member is a node as the TTP lists it.
 type Member struct {
-	ID       skipgraph.ID `json:"id"`
-	State    string       `json:"state"`
-	Hardware string       `json:"hardware"`
-	Address  string       `json:"address"`
+	ID    skipgraph.ID `json:"id"`
+	State string       `json:"state"`
+	// Reason says why it was suspended or revoked.
+	Reason   string `json:"reason"`
+	Hardware string `json:"hardware"`
+	Address  string `json:"address"`
 	// Label is that of the invite which the node spent.
 	Label  string         `json:"label"`
 	Guards []skipgraph.ID `json:"guards"`

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	neturl "net/url"
 	"path/filepath"
 	"strings"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/textfile"
 	"github.com/skipguard/skipguard/ttp"
 )
 
@@ -23,6 +25,7 @@ type demo struct {
 	nodes  int
 	listen string
 	data   folderFlag
+	hosts  hostsFlag
 }
 
 func demoCommand(out *output) *cobra.Command {
@@ -38,13 +41,18 @@ Started again on the same data folder, it brings the same network back.`,
 	cmd.Flags().IntVar(&d.nodes, "nodes", 32, "run at least `N` nodes")
 	cmd.Flags().StringVar(&d.listen, "listen", demoListen, "serve the API on `ADDR`")
 	d.data.add(cmd, "keep the network in this folder")
+	d.hosts.add(cmd)
 	d.log = addLogFlag(cmd, out, slog.LevelError)
 	return cmd
 }
 
 func (d *demo) run(ctx context.Context) error {
-	if d.nodes < guard.MinMembers || d.nodes > maxDemoNodes {
-		return fault.BadInput.Errorf("--nodes must be from %d to %d: a smaller network is still forming, as each node needs three guards", guard.MinMembers, maxDemoNodes)
+	if d.nodes < guard.MinMembers || d.nodes > api.MaxDemoNodes {
+		return fault.BadInput.Errorf("--nodes must be from %d to %d: a smaller network is still forming, as each node needs three guards", guard.MinMembers, api.MaxDemoNodes)
+	}
+	apiConfig, err := d.hosts.config(d.log)
+	if err != nil {
+		return err
 	}
 	l, err := listen(ctx, "listen", d.listen)
 	if err != nil {
@@ -57,7 +65,7 @@ func (d *demo) run(ctx context.Context) error {
 	if err != nil {
 		return unlessInterrupted(ctx, err)
 	}
-	err = l.serve(ctx, api.Demo(c, d.log), d.log, c.TTP().Done(), func() error {
+	err = l.serve(ctx, api.Demo(c, apiConfig), d.log, c.TTP().Done(), func() error {
 		if err := d.settle(ctx, c); err != nil {
 			return err
 		}
@@ -87,6 +95,12 @@ func (d *demo) announce(c *cluster.Cluster, url string) error {
 		return err
 	}
 	trust, token := filepath.Join(dir, ttp.TrustFile), filepath.Join(dir, ttp.TokenFile)
+	secret, err := textfile.Read(token)
+	if err != nil {
+		return err
+	}
+	// A browser sends no fragment to any server.
+	link := url + "/#token=" + neturl.QueryEscape(string(secret))
 	try := "skipguard search 0x1234"
 	if url != demoURL {
 		try += " --node " + quote(url)
@@ -99,6 +113,9 @@ func (d *demo) announce(c *cluster.Cluster, url string) error {
 		map[string]any{"url": url, "nodes": nodes, "ttp": peers, "trust": trust, "token_file": token},
 		fmt.Sprintf(`
 The demo is ready, with %d nodes, at %s
+To add nodes and use the admin page too, open this link, and keep it to yourself:
+
+  %s
 
   TTP	%s
   Trust file	%s
@@ -107,7 +124,7 @@ The demo is ready, with %d nodes, at %s
 Try this in another terminal, and stop the demo with Ctrl-C:
 
   %s
-`, nodes, url, peers, trust, token, try))
+`, nodes, url, link, peers, trust, token, try))
 }
 
 // quote makes a word safe to paste into a shell.

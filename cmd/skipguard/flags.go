@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/skipguard/skipguard/api"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/textfile"
@@ -98,4 +99,20 @@ func addLogFlag(cmd *cobra.Command, out *output, initial slog.Level) *slog.Logge
 	level := new(slog.Level)
 	cmd.Flags().TextVar(level, "log-level", initial, "log from this `LEVEL` up: debug, info, warn or error")
 	return slog.New(slog.NewTextHandler(out.stderr, &slog.HandlerOptions{Level: level}))
+}
+
+// A hostsFlag lists the names under which a proxy may reach a loopback listener.
+type hostsFlag []string
+
+func (f *hostsFlag) add(cmd *cobra.Command) {
+	cmd.Flags().StringSliceVar((*[]string)(f), "allow-host", nil, "on loopback, also answer HTTP requests for these host `NAMES`, as from a reverse proxy")
+}
+
+func (f *hostsFlag) config(log *slog.Logger) (api.Config, error) {
+	for _, name := range *f {
+		if strings.ContainsAny(name, "/*") {
+			return api.Config{}, fault.BadInput.Errorf("--allow-host takes plain names, like skipguard.example.org, not %q", name)
+		}
+	}
+	return api.Config{Log: log, Hosts: *f}, nil
 }

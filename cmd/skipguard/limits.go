@@ -13,6 +13,3 @@ const (
 	// drainTimeout is how long requests may take to finish after a signal.
 	drainTimeout = 5 * time.Second
 )
-
-// maxDemoNodes keeps a slip of the finger from exhausting the machine's sockets.
-const maxDemoNodes = 1024

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 
+	"github.com/skipguard/skipguard/api"
 	"github.com/skipguard/skipguard/internal/fault"
 )
 
@@ -52,7 +53,8 @@ func (l *listener) close() { _ = l.socket.Close() }
 
 // serve answers requests until ctx ends or stopped is closed, and then lets
 // those in flight finish. Meanwhile it runs announce, whose failure ends it too.
-func (l *listener) serve(ctx context.Context, handler http.Handler, log *slog.Logger, stopped <-chan struct{}, announce func() error) error {
+func (l *listener) serve(ctx context.Context, handler *api.Handler, log *slog.Logger, stopped <-chan struct{}, announce func() error) error {
+	defer handler.Close()
 	server := &http.Server{
 		Handler:           handler,
 		ReadHeaderTimeout: readHeaderTimeout,

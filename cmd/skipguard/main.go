@@ -68,6 +68,8 @@ Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answe
 		adminCommand(out),
 		nodeCommand(out),
 		searchCommand(out),
+		rangeCommand(out),
+		nameCommand(out),
 		verifyCommand(out),
 		versionCommand(out),
 	)

@@ -22,6 +22,7 @@ func nodeCommand(out *output) *cobra.Command {
 		data      folderFlag
 		trust     trustFlag
 		apiListen string
+		hosts     hostsFlag
 	)
 	cmd := &cobra.Command{
 		Use:   "node --data DIR --ttp ADDRS --trust FILE",
@@ -32,6 +33,7 @@ Later starts find the node's identity in its data folder, and need none.`,
 	}
 	data.add(cmd, "keep the node's identity and state in this folder")
 	trust.add(cmd)
+	hosts.add(cmd)
 	flags := cmd.Flags()
 	flags.StringSliceVar(&config.TTP, "ttp", nil, "the TTP's `ADDRS`, separated by commas")
 	flags.StringVar(&config.Listen, "listen", nodeListen, "listen for other nodes on `ADDR`")
@@ -45,6 +47,10 @@ Later starts find the node's identity in its data folder, and need none.`,
 		ctx := cmd.Context()
 		config.Dir, config.Invite = string(data), strings.TrimSpace(config.Invite)
 		if config.Trust, err = trust.read(); err != nil {
+			return err
+		}
+		apiConfig, err := hosts.config(config.Log)
+		if err != nil {
 			return err
 		}
 		l, err := listen(ctx, "api-listen", apiListen)
@@ -65,7 +71,7 @@ Later starts find the node's identity in its data folder, and need none.`,
 		if _, err := disk.EnsureToken(filepath.Join(config.Dir, nodeTokenFile)); err != nil {
 			return err
 		}
-		return l.serve(ctx, api.Node(n, config.Log), config.Log, n.Done(), func() error {
+		return l.serve(ctx, api.Node(n, apiConfig), config.Log, n.Done(), func() error {
 			return out.print(
 				map[string]any{"id": n.ID(), "listen": n.Addr(), "url": l.url()},
 				fmt.Sprintf("Node\t%s\nListening\t%s\nAPI\t%s\n", n.ID(), n.Addr(), l.url()))

@@ -5,10 +5,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
 	"text/tabwriter"
 
-	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/internal/fault"
 )
 
@@ -56,33 +54,4 @@ func (o *output) fail(err error) {
 		report["verified"] = false
 	}
 	_ = o.print(report, "") // The exit status reports a failure already.
-}
-
-// printAnswer shows a verified answer. scope says for which time the verdict holds.
-func (o *output) printAnswer(verified answer.Answer, scope string) error {
-	s, ok := verified.(*answer.Search)
-	if !ok {
-		return fmt.Errorf("an answer of type %T has no printed form", verified)
-	}
-	match := "no node has the target's ID"
-	if s.Exact {
-		match = "exact match"
-	}
-	lines := []string{
-		fmt.Sprintf("Target   %s", s.Target),
-		fmt.Sprintf("Owner    %s (%s)", s.Owner, match),
-		"",
-		"Hop\tNode\tMain guard\tLeft guard\tRight guard",
-	}
-	for i, hop := range s.Hops {
-		lines = append(lines, fmt.Sprintf("%d\t%s\t%s\t%s\t%s", i+1, hop.Node, hop.Guards[0], hop.Guards[1], hop.Guards[2]))
-	}
-	lines = append(lines,
-		"",
-		fmt.Sprintf("Network  %s", s.Network),
-		fmt.Sprintf("Time     %s", s.Time),
-		fmt.Sprintf("Proof    %d bytes, signed by each hop and its three guards", len(s.Proof)),
-		fmt.Sprintf("Verdict  verified here against the trust file, %s\n", scope),
-	)
-	return o.print(answer.Verdict{Answer: s}, strings.Join(lines, "\n"))
 }

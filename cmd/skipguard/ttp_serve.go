@@ -15,6 +15,7 @@ func ttpServeCommand(out *output) *cobra.Command {
 	var (
 		data         folderFlag
 		peers, admin string
+		hosts        hostsFlag
 	)
 	cmd := &cobra.Command{
 		Use:   "serve --data DIR",
@@ -24,8 +25,13 @@ func ttpServeCommand(out *output) *cobra.Command {
 	data.add(cmd, `the folder that "ttp init" made`)
 	cmd.Flags().StringVar(&peers, "listen", ttpListen, "listen for nodes on `ADDR`")
 	cmd.Flags().StringVar(&admin, "admin-listen", ttpAdminListen, "serve the admin API on `ADDR`")
+	hosts.add(cmd)
 	log := addLogFlag(cmd, out, slog.LevelInfo)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		apiConfig, err := hosts.config(log)
+		if err != nil {
+			return err
+		}
 		l, err := listen(cmd.Context(), "admin-listen", admin)
 		if err != nil {
 			return err
@@ -38,7 +44,7 @@ func ttpServeCommand(out *output) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		err = l.serve(cmd.Context(), api.Admin(s, log), log, s.Done(), func() error {
+		err = l.serve(cmd.Context(), api.Admin(s, apiConfig), log, s.Done(), func() error {
 			network := s.Trust().Network().String()
 			return out.print(
 				map[string]any{"network": network, "listen": s.Addr(), "url": l.url()},

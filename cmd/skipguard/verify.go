@@ -15,8 +15,8 @@ import (
 
 func verifyCommand(out *output) *cobra.Command {
 	var (
-		trustFile     trustFlag
-		target, nonce string
+		trustFile trustFlag
+		nonce     string
 	)
 	cmd := &cobra.Command{
 		Use:   "verify FILE",
@@ -26,16 +26,17 @@ The verdict says what was true at the time of the search, however long ago.`,
 		Args: oneArgument("a saved answer, or - for standard input"),
 	}
 	trustFile.add(cmd)
-	cmd.Flags().StringVar(&target, "target", "", "require that the search was for this `ID`")
+	cmd.Flags().String("target", "", "require a search for this `ID` or, with --to, a range that begins there")
+	cmd.Flags().String("to", "", "require a range that ends at this `ID`, with all of its pages")
 	cmd.Flags().StringVar(&nonce, "nonce", "", "require that the search had this nonce, in `HEX`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		// A flag that is given but empty is an error, not a check left out.
 		var expect guard.Expect
-		if cmd.Flags().Changed("target") {
-			expect.Target = new(skipgraph.ID)
-			if *expect.Target, err = skipgraph.ParseID(target); err != nil {
-				return fault.BadInput.Errorf("--target: %w", err)
-			}
+		if expect.Target, err = idFlag(cmd, "target"); err != nil {
+			return err
+		}
+		if expect.Upper, err = idFlag(cmd, "to"); err != nil {
+			return err
 		}
 		if cmd.Flags().Changed("nonce") {
 			if expect.Nonce, err = answer.ParseNonce(nonce); err != nil {
@@ -54,9 +55,36 @@ The verdict says what was true at the time of the search, however long ago.`,
 		if err != nil {
 			return err
 		}
+		if next := nextPage(verified); next != nil && expect.Upper != nil {
+			return fault.NotVerified.Errorf("not verified: the pages from %s on are missing", next)
+		}
 		return out.printAnswer(verified, "as of the time above")
 	}
 	return cmd
+}
+
+// idFlag returns nil if the flag was not given.
+func idFlag(cmd *cobra.Command, name string) (*skipgraph.ID, error) {
+	flag := cmd.Flag(name)
+	if !flag.Changed {
+		return nil, nil
+	}
+	id, err := skipgraph.ParseID(flag.Value.String())
+	if err != nil {
+		return nil, fault.BadInput.Errorf("--%s: %w", name, err)
+	}
+	return &id, nil
+}
+
+// nextPage returns where a range goes on, if the answer stops short of its end.
+func nextPage(a answer.Answer) *skipgraph.ID {
+	switch a := a.(type) {
+	case *answer.Range:
+		return a.Next
+	case *answer.Pages:
+		return a.Next
+	}
+	return nil
 }
 
 // readInput reads a file, or standard input for "-". A signal does not

@@ -1,0 +1,123 @@
+package client
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/skipguard/skipguard/api/answer"
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A Receipt says how the client came by an answer.
+type Receipt struct {
+	// Raw is the answer as the node gave it, to save for [answer.Verify].
+	Raw []byte `json:"-"`
+	// Skipped holds the failure of each node that was asked before the one
+	// that answered.
+	Skipped []error `json:"-"`
+}
+
+// A Result is an answer that the client has verified.
+type Result struct {
+	*answer.Search
+	Receipt
+}
+
+// Search finds the owner of target. It asks each node in turn until one gives
+// an answer that verifies.
+//
+// If none does, the error holds each node's failure. It is a
+// [guard.ErrRejected] if any gave an answer that does not hold, and otherwise
+// an [ErrNoAnswer]. What a node said about its failure is a [*Problem] in it.
+func (c *Client) Search(ctx context.Context, target skipgraph.ID) (*Result, error) {
+	q := question[*answer.Search]{path: "v1/search/" + target.String(), expect: guard.Expect{Target: &target}}
+	found, receipt, err := q.ask(ctx, c.trust, c.nodes)
+	if err != nil {
+		return nil, err
+	}
+	return &Result{found, receipt}, nil
+}
+
+// A NameResult is a verified answer to a search by name.
+type NameResult struct {
+	*answer.Name
+	Receipt
+}
+
+// Name finds a member whose name ID begins with prefix, a string of 0s and 1s.
+// It fails as [Client.Search] does. That no member matches cannot be proven:
+// if a node says so, the error is an [ErrNoAnswer] with that [*Problem] in it.
+func (c *Client) Name(ctx context.Context, prefix string) (*NameResult, error) {
+	if err := answer.CheckPrefix(prefix); err != nil {
+		return nil, err
+	}
+	q := question[*answer.Name]{path: "v1/names/" + prefix, fits: func(n *answer.Name) bool { return n.Prefix == prefix }}
+	found, receipt, err := q.ask(ctx, c.trust, c.nodes)
+	if err != nil {
+		return nil, err
+	}
+	return &NameResult{found, receipt}, nil
+}
+
+// A question is a request whose answer must be a T.
+type question[T answer.Answer] struct {
+	path   string
+	query  url.Values
+	expect guard.Expect
+	// fits, if set, checks what expect cannot.
+	fits func(T) bool
+}
+
+// ask tries each node in turn, and fails as [Client.Search] describes.
+func (q question[T]) ask(ctx context.Context, trust *guard.Trust, nodes []server) (none T, _ Receipt, _ error) {
+	var failures []error
+	for _, node := range nodes {
+		found, raw, err := q.askOne(ctx, trust, node)
+		if err == nil {
+			return found, Receipt{raw, failures}, nil
+		}
+		failures = append(failures, fmt.Errorf("%s: %w", node, err))
+		if ctx.Err() != nil {
+			break
+		}
+	}
+	err := errors.Join(failures...)
+	if errors.Is(err, guard.ErrRejected) {
+		return none, Receipt{}, fault.NotVerified.Wrap(err)
+	}
+	return none, Receipt{}, fault.NoAnswer.Wrap(err)
+}
+
+func (q question[T]) askOne(ctx context.Context, trust *guard.Trust, node server) (none T, raw []byte, err error) {
+	expect := q.expect
+	expect.Nonce = make([]byte, guard.MinNonce)
+	_, _ = rand.Read(expect.Nonce) // It never fails.
+	query := url.Values{"nonce": {hex.EncodeToString(expect.Nonce)}}
+	maps.Copy(query, q.query)
+	if raw, err = node.call(ctx, http.MethodGet, q.path, query, nil); err != nil {
+		return none, nil, err
+	}
+	expect.Now = time.Now()
+	verified, err := answer.Verify(trust, raw, expect)
+	if errors.Is(err, guard.ErrMalformed) {
+		// The node is at fault, not the caller's input, so the cause is not wrapped.
+		return none, nil, fmt.Errorf("%w: %s", guard.ErrRejected, err.Error())
+	}
+	if err != nil {
+		return none, nil, err
+	}
+	found, ok := verified.(T)
+	if !ok || q.fits != nil && !q.fits(found) {
+		return none, nil, fmt.Errorf("%w: the answer is to another question", guard.ErrRejected)
+	}
+	return found, raw, nil
+}

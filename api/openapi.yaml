@@ -1,0 +1,459 @@
+# To add a route, add its operation with the one tag that says who serves it.
+# A path holds only operations. Each listener serves those with its own tags.
+openapi: 3.1.0
+info:
+  title: Skipguard
+  version: "1"
+  description: >-
+    A lookup network whose answers carry their own proof. A node's word proves nothing:
+    send your own nonce, and check the proof against a trust file from the network's operator.
+tags:
+  - {name: common, description: On every listener.}
+  - {name: node, description: On a node and in the demo.}
+  - {name: admin, description: On the TTP's admin listener and in the demo.}
+  - {name: demo, description: Only in the demo.}
+
+paths:
+  /:
+    get:
+      tags: [common]
+      operationId: getPage
+      summary: The visualizer or, on the TTP, the admin page
+      responses:
+        "200": &page {description: The page., content: {text/html: {}}}
+        default: &problem {$ref: "#/components/responses/Problem"}
+  /static/{path}:
+    get:
+      tags: [common]
+      operationId: getAsset
+      summary: A script, style sheet or image of the pages
+      parameters:
+        - {name: path, in: path, required: true, description: It may contain slashes., schema: {type: string}}
+      responses:
+        "200": {description: The file., content: {"*/*": {}}}
+        "404": {description: No such file., content: {text/plain: {}}}
+        default: *problem
+  /healthz:
+    get:
+      tags: [common]
+      operationId: getHealth
+      summary: Whether the process serves
+      responses:
+        "200": &health
+          description: It does.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Health"}}}
+        default: *problem
+  /readyz:
+    get:
+      tags: [common]
+      operationId: getReadiness
+      summary: Whether it can do its job; 503 says why not
+      responses: {"200": *health, default: *problem}
+  /metrics:
+    get:
+      tags: [common]
+      operationId: getMetrics
+      summary: Prometheus metrics
+      responses:
+        "200": {description: The metrics., content: {text/plain: {}}}
+        default: *problem
+  /openapi.json:
+    get:
+      tags: [common]
+      operationId: getOpenAPI
+      summary: This description
+      responses:
+        "200":
+          description: The routes of this listener.
+          content: {application/json: {schema: {type: object, required: [openapi, info, paths], additionalProperties: true}}}
+        default: *problem
+  /v1/trust:
+    get:
+      tags: [common]
+      operationId: getTrust
+      summary: The network's public parameters; do not check a node against its own
+      responses:
+        "200":
+          description: The contents of trust.json.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Trust"}}}
+        default: *problem
+
+  /v1/search/{id}:
+    get:
+      tags: [node]
+      operationId: search
+      summary: Find the owner of an ID
+      parameters:
+        - {name: id, in: path, required: true, schema: &input {$ref: "#/components/schemas/IDInput"}}
+        - &nonce {$ref: "#/components/parameters/Nonce"}
+        - &from {$ref: "#/components/parameters/From"}
+      responses:
+        "200":
+          description: The owner, with its proof.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Search"}}}
+        default: *problem
+  /v1/range:
+    get:
+      tags: [node]
+      operationId: searchRange
+      summary: List one page of the members in a range, with a proof that none is left out
+      parameters:
+        - {name: from, in: query, description: The inclusive lower end; 0 by default., schema: *input}
+        - {name: to, in: query, description: The inclusive upper end; the greatest ID by default., schema: *input}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 250, default: 100}}
+        - {name: via, in: query, description: "In the demo, the node that begins the search.", schema: *input}
+        - *nonce
+      responses:
+        "200":
+          description: The page.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Range"}}}
+        default: *problem
+  /v1/names/{bits}:
+    get:
+      tags: [node]
+      operationId: searchName
+      summary: Find a member whose name ID has a prefix; a 404 proves nothing
+      parameters:
+        - {name: bits, in: path, required: true, schema: &bits {type: string, pattern: "^[01]{1,64}$"}}
+        - *nonce
+        - *from
+      responses:
+        "200":
+          description: One such member, with the proof that it is a member.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Name"}}}
+        default: *problem
+  /v1/verify:
+    post:
+      tags: [node]
+      operationId: verify
+      summary: Have the node check a saved answer
+      parameters:
+        - {name: target, in: query, description: "Require this target, or lower end.", schema: *input}
+        - {name: to, in: query, description: Require a range with this upper end., schema: *input}
+        - {name: nonce, in: query, description: Require this nonce., schema: {$ref: "#/components/schemas/NonceInput"}}
+      requestBody:
+        required: true
+        description: An answer, or a list of the pages of a range, of up to 1 MiB.
+        content: {application/json: {schema: {type: [object, array]}}}
+      responses:
+        "200":
+          description: What the proof shows.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Verdict"}}}
+        default: *problem
+  /v1/node:
+    get:
+      tags: [node]
+      operationId: getNode
+      summary: What the node knows of itself
+      parameters: [*from]
+      responses:
+        "200":
+          description: The node.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Node"}}}
+        default: *problem
+  /v1/graph:
+    get:
+      tags: [node]
+      operationId: getGraph
+      summary: This node or, in the demo, every running node
+      responses:
+        "200":
+          description: The nodes, by ID.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Graph"}}}
+        default: *problem
+  /v1/events:
+    get:
+      tags: [node]
+      operationId: watchEvents
+      summary: A WebSocket with live events out, and searches in
+      description: Each message is JSON text. The server sends the schema Event, and takes the schema Submission.
+      responses:
+        "101": {description: The WebSocket is open.}
+        default: *problem
+
+  /admin:
+    get:
+      tags: [admin]
+      operationId: getAdminPage
+      summary: The admin page, which asks for the token itself
+      responses: {"200": *page, default: *problem}
+  /v1/admin/nodes:
+    get:
+      tags: [admin]
+      operationId: listMembers
+      summary: List the members
+      security: &token [{adminToken: []}]
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 10000, default: 1000}}
+        - {name: after, in: query, description: The "next" of the page before., schema: *input}
+      responses:
+        "200":
+          description: One page, by ID.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Members"}}}
+        default: *problem
+  /v1/admin/invites:
+    get:
+      tags: [admin]
+      operationId: listInvites
+      summary: List the invites that can still be spent
+      security: *token
+      responses:
+        "200":
+          description: The invites, without their tokens.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Invites"}}}
+        default: *problem
+    post:
+      tags: [admin]
+      operationId: createInvite
+      summary: Make an invite for one node
+      security: *token
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                label: {type: string}
+                ttl: {type: string, default: 24h, examples: [90m]}
+      responses:
+        "201":
+          description: The invite. Its token is not shown again.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Invite", required: [token]}}}
+        default: *problem
+  /v1/admin/invites/{id}:
+    delete:
+      tags: [admin]
+      operationId: cancelInvite
+      summary: Withdraw an invite
+      security: *token
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string}}
+      responses:
+        "204": {description: It is withdrawn.}
+        default: *problem
+
+  /v1/demo/nodes:
+    post:
+      tags: [demo]
+      operationId: addNode
+      summary: Start one more node, which joins in the background
+      security: *token
+      responses:
+        "201":
+          description: It has registered.
+          content:
+            application/json:
+              schema: {type: object, required: [id], properties: {id: &id {$ref: "#/components/schemas/ID"}}}
+        default: *problem
+
+components:
+  securitySchemes:
+    adminToken: {type: http, scheme: bearer, description: The text of the TTP's admin.token.}
+  parameters:
+    Nonce:
+      {name: nonce, in: query, description: Makes the answer fresh. The node picks one if it is absent., schema: {$ref: "#/components/schemas/NonceInput"}}
+    From:
+      {name: from, in: query, description: "In the demo, the node that answers.", schema: *input}
+  responses:
+    Problem:
+      description: A failure, as RFC 9457 defines it.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+
+  schemas:
+    ID: {type: string, pattern: "^0x[0-9a-f]{16}$"}
+    IDOrNull: {type: [string, "null"], pattern: "^0x[0-9a-f]{16}$"}
+    IDs: {type: array, items: *id}
+    IDInput: {type: string, description: 0x hex in either case or decimal; at most 64 bits., examples: ["0x1234", "4660"]}
+    NonceInput: {type: string, pattern: "^([0-9a-fA-F]{2}){16,32}$"}
+    Guards: {type: array, description: "Main, left and right.", items: *id, minItems: 3, maxItems: 3}
+    State: {type: string, enum: [joining, active, suspended, left, revoked]}
+    Problem:
+      type: object
+      required: [type, title, status, detail]
+      properties:
+        type: {type: string, pattern: "^urn:skipguard:problem:[a-z-]+$"}
+        title: &text {type: string}
+        status: {type: integer, minimum: 400, maximum: 599}
+        detail: *text
+    Health:
+      type: object
+      required: [status]
+      properties: {status: {type: string, enum: [ok, ready]}}
+    Trust:
+      type: object
+      required: [format, network, master_key, ca]
+      properties:
+        format: {type: integer}
+        network: &network {type: string, pattern: "^[0-9a-f]{32}$"}
+        master_key: &bytes {type: string, contentEncoding: base64}
+        ca: *bytes
+    Hop:
+      type: object
+      required: [node, from, to, guards]
+      properties:
+        node: *id
+        from: &idOrNull {$ref: "#/components/schemas/IDOrNull"}
+        to: *idOrNull
+        guards: &guards {$ref: "#/components/schemas/Guards"}
+    Search:
+      type: object
+      required: [kind, network, time, target, nonce, owner, exact, hops, proof]
+      properties:
+        kind: {const: search}
+        verified: &verified {const: true, description: Only in a reply of /v1/verify.}
+        network: *network
+        time: &time {type: string, format: date-time}
+        target: *id
+        nonce: &hex {type: string, pattern: "^([0-9a-f]{2}){16,32}$"}
+        owner: *id
+        exact: {type: boolean, description: "If false, no node has the target's ID."}
+        hops: &hops {type: array, maxItems: 64, items: {$ref: "#/components/schemas/Hop"}}
+        proof: *bytes
+    Name:
+      type: object
+      required: [kind, network, time, target, nonce, owner, exact, hops, proof, prefix, name]
+      properties:
+        kind: {const: name}
+        verified: *verified
+        network: *network
+        time: *time
+        target: *id
+        nonce: *hex
+        owner: *id
+        exact: {const: true}
+        hops: *hops
+        proof: *bytes
+        prefix: *bits
+        name: &name {type: string, description: The first 64 bits of the name ID., pattern: "^[01]{64}$"}
+    Range:
+      type: object
+      required: [kind, network, time, from, to, nonce, nodes, next, hops, successors, proof]
+      properties:
+        kind: {const: range}
+        verified: *verified
+        network: *network
+        time: *time
+        from: *id
+        to: *id
+        nonce: *hex
+        nodes: &ids {$ref: "#/components/schemas/IDs"}
+        next: {$ref: "#/components/schemas/IDOrNull", description: "Where the next page begins, if there is one."}
+        hops: *hops
+        successors:
+          type: array
+          maxItems: 250
+          items: {type: object, required: [node, guards], properties: {node: *id, guards: *guards}}
+        proof: *bytes
+    Pages:
+      type: object
+      required: [kind, from, to, nodes, next, pages]
+      properties:
+        kind: {const: range}
+        verified: *verified
+        from: *id
+        to: *id
+        nodes: *ids
+        next: *idOrNull
+        pages: {type: array, minItems: 1, items: {$ref: "#/components/schemas/Range"}}
+    Verdict:
+      required: [verified]
+      oneOf:
+        - $ref: "#/components/schemas/Search"
+        - $ref: "#/components/schemas/Name"
+        - $ref: "#/components/schemas/Range"
+        - $ref: "#/components/schemas/Pages"
+    Node:
+      type: object
+      required: [id, name, state, hardware, address, table, guards, wards, certificate]
+      properties:
+        id: *id
+        name: *name
+        state: &state {$ref: "#/components/schemas/State"}
+        hardware: *text
+        address: *text
+        table:
+          type: array
+          description: One item for each level, from 0 up.
+          items: {type: object, required: [left, right], properties: {left: *id, right: *id}}
+        guards: *ids
+        wards: *ids
+        certificate:
+          type: [object, "null"]
+          required: [version, not_before, not_after]
+          properties: {version: {type: integer}, not_before: *time, not_after: *time}
+    Graph:
+      type: object
+      required: [demo, self, nodes]
+      properties:
+        demo: {type: boolean}
+        self: *idOrNull
+        nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
+    Member:
+      type: object
+      required: [id, state, reason, hardware, address, label, guards]
+      properties:
+        id: *id
+        state: *state
+        reason: {type: string, description: Why it was suspended or revoked; else empty.}
+        hardware: *text
+        address: *text
+        label: *text
+        guards: *ids
+        expires: *time
+    Members:
+      type: object
+      required: [nodes, next]
+      properties:
+        nodes: {type: array, items: {$ref: "#/components/schemas/Member"}}
+        next: *idOrNull
+    Invite:
+      type: object
+      required: [id, label, created, expires]
+      properties: {token: *text, id: *text, label: *text, created: *time, expires: *time}
+    Invites:
+      type: object
+      required: [invites]
+      properties: {invites: {type: array, items: {$ref: "#/components/schemas/Invite"}}}
+    Event:
+      oneOf:
+        - title: The first message
+          type: object
+          required: [type, demo, self]
+          properties: {type: {const: hello}, demo: {type: boolean}, self: *idOrNull}
+        - title: A search through this listener has ended
+          type: object
+          required: [type, kind, initiator, target, verdict, hops]
+          properties:
+            type: {const: search}
+            kind: {type: string, enum: [search, range, name]}
+            initiator: *id
+            target: *idOrNull
+            verdict: {type: string, description: '"verified", or the kind of problem.'}
+            detail: *text
+            owner: *id
+            hops: *hops
+            ref: {type: string, description: Only to the submitter.}
+            answer: {$ref: "#/components/schemas/Search", description: Only to the submitter.}
+        - title: A node's state, table, guards or wards have changed
+          type: object
+          required: [type, node, state, added, removed, guards, wards]
+          properties: {type: {const: membership}, node: *id, state: *state, added: *ids, removed: *ids, guards: *ids, wards: *ids}
+        - title: Events were lost here
+          type: object
+          required: [type, count]
+          properties: {type: {const: dropped}, count: {type: integer, minimum: 1}}
+        - title: A client's message was refused
+          type: object
+          required: [type, ref, problem]
+          properties: {type: {const: error}, ref: *text, problem: {$ref: "#/components/schemas/Problem"}}
+    Submission:
+      type: object
+      required: [type, target]
+      additionalProperties: false
+      properties:
+        type: {const: search}
+        ref: {type: string, description: Comes back in the reply.}
+        target: *input
+        nonce: {$ref: "#/components/schemas/NonceInput"}
+        from: *input

@@ -1,0 +1,51 @@
+package api
+
+import (
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/skipguard/skipguard/internal/fault"
+)
+
+// refuseOtherSites keeps the pages of other sites out. No reply has CORS
+// headers, so they can neither read one nor send a token. That leaves requests
+// which act without being read, and pages that pose as this site.
+func (r *router) refuseOtherSites(hosts []string) func(http.Handler) http.Handler {
+	allowed := []string{"localhost"}
+	for _, host := range hosts {
+		allowed = append(allowed, hostname(host))
+	}
+	crossOrigin := http.NewCrossOriginProtection()
+	return func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+			switch {
+			case rebound(req, allowed):
+				r.fail(w, req, fault.Refused.Errorf("this loopback listener does not answer to the name %.100q: use its address, or start it with --allow-host", hostname(req.Host)))
+			case crossOrigin.Check(req) != nil:
+				r.fail(w, req, fault.Refused.Errorf("another site's page may not send this request"))
+			default:
+				next.ServeHTTP(w, req)
+			}
+		})
+	}
+}
+
+// rebound reports whether a request reached loopback under a name that we do
+// not know, as it does when a site points its own DNS name at 127.0.0.1.
+func rebound(req *http.Request, allowed []string) bool {
+	local, ok := req.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr)
+	if !ok || !local.IP.IsLoopback() {
+		return false
+	}
+	name := hostname(req.Host)
+	_, err := netip.ParseAddr(name) // An address involves no DNS.
+	return err != nil && name != "" && !slices.Contains(allowed, name)
+}
+
+func hostname(host string) string {
+	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: strings.TrimSpace(host)}).Hostname()), ".")
+}

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/skipguard/skipguard/api/answer"
+)
+
+// printAnswer shows a verified answer. scope says for which time the verdict holds.
+func (o *output) printAnswer(verified answer.Answer, scope string) error {
+	var lines []string
+	switch a := verified.(type) {
+	case *answer.Search:
+		lines = searchLines(a)
+	case *answer.Name:
+		lines = append([]string{"Prefix   " + a.Prefix, "Name     " + a.Name + " (others may match too)"}, searchLines(&a.Search)...)
+	case *answer.Range:
+		pages, err := answer.Join(a)
+		if err != nil {
+			return err
+		}
+		lines = rangeLines(pages)
+	case *answer.Pages:
+		lines = rangeLines(a)
+	default:
+		return fmt.Errorf("an answer of type %T has no printed form", verified)
+	}
+	lines = append(lines, fmt.Sprintf("Verdict  verified here against the trust file, %s\n", scope))
+	return o.print(answer.Verdict{Answer: verified}, strings.Join(lines, "\n"))
+}
+
+func searchLines(s *answer.Search) []string {
+	match := "no node has the target's ID"
+	if s.Exact {
+		match = "exact match"
+	}
+	lines := []string{
+		fmt.Sprintf("Target   %s", s.Target),
+		fmt.Sprintf("Owner    %s (%s)", s.Owner, match),
+		"",
+		"Hop\tNode\tMain guard\tLeft guard\tRight guard",
+	}
+	for i, hop := range s.Hops {
+		lines = append(lines, fmt.Sprintf("%d\t%s\t%s\t%s\t%s", i+1, hop.Node, hop.Guards[0], hop.Guards[1], hop.Guards[2]))
+	}
+	return append(lines,
+		"",
+		"Network  "+s.Network,
+		"Time     "+s.Time,
+		fmt.Sprintf("Proof    %d bytes, signed by each hop and its three guards", len(s.Proof)),
+	)
+}
+
+func rangeLines(r *answer.Pages) []string {
+	extent := "none left out"
+	if r.Next != nil {
+		extent = fmt.Sprintf("INCOMPLETE: those from %s on are not shown", r.Next)
+	}
+	lines := []string{fmt.Sprintf("Range    %s to %s", r.From, r.To), fmt.Sprintf("Members  %d (%s)", len(r.Nodes), extent), ""}
+	for _, id := range r.Nodes {
+		lines = append(lines, id.String())
+	}
+	if len(r.Nodes) > 0 {
+		lines = append(lines, "")
+	}
+	// The pages of a saved file need not be in order of time, or close in it.
+	size, earliest, latest := 0, r.Pages[0].Time, r.Pages[0].Time
+	for _, page := range r.Pages {
+		size, earliest, latest = size+len(page.Proof), min(earliest, page.Time), max(latest, page.Time)
+	}
+	when, pages := earliest, "1 page"
+	if len(r.Pages) > 1 {
+		when, pages = earliest+" to "+latest, fmt.Sprintf("%d pages", len(r.Pages))
+	}
+	return append(lines,
+		"Network  "+r.Pages[0].Network,
+		"Time     "+when,
+		fmt.Sprintf("Proof    %d bytes in %s, signed by each hop, each member and their guards", size, pages),
+	)
+}

@@ -1,0 +1,56 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/skipguard/skipguard/api/answer"
+	"github.com/skipguard/skipguard/api/client"
+	"github.com/skipguard/skipguard/internal/fault"
+)
+
+// clientFlags say which nodes a command asks, what it checks them against, and
+// where it saves the answer.
+type clientFlags struct {
+	nodes []string
+	trust trustFlag
+	file  string
+}
+
+func (f *clientFlags) add(cmd *cobra.Command) {
+	cmd.Flags().StringSliceVar(&f.nodes, "node", []string{demoURL}, "the `URLS` of nodes to try in turn, separated by commas")
+	cmd.Flags().StringVar(&f.file, "out", "", "save the answer to `FILE`, for \"skipguard verify\"")
+	f.trust.add(cmd)
+}
+
+func (f *clientFlags) client() (*client.Client, error) {
+	trust, err := f.trust.read()
+	if err != nil {
+		return nil, err
+	}
+	return client.New(client.Config{Trust: trust, Nodes: f.nodes})
+}
+
+// explain adds a hint to a client's error if nothing replied at the default URL.
+func (*clientFlags) explain(cmd *cobra.Command, err error) error {
+	if errors.Is(err, client.ErrNoAnswer) && !errors.Is(err, fault.Forming) && !errors.Is(err, fault.NotFound) && !cmd.Flags().Changed("node") {
+		return fmt.Errorf(`%w: pass --node, or start "skipguard demo"`, err)
+	}
+	return err
+}
+
+// report saves and prints a verified answer.
+func (f *clientFlags) report(out *output, verified answer.Answer, receipt client.Receipt) error {
+	for _, failure := range receipt.Skipped {
+		out.notef("skipguard: skipped %v\n", failure)
+	}
+	if f.file != "" {
+		if err := os.WriteFile(f.file, receipt.Raw, 0o644); err != nil { //nolint:gosec // An answer is for showing to others.
+			return fault.BadInput.Errorf("--out: %w", err)
+		}
+	}
+	return out.printAnswer(verified, "with a fresh nonce")
+}
