@@ -9,29 +9,62 @@ export CGO_CFLAGS ?= -O2 -g -D__BLST_PORTABLE__
 RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race \
 	-gcflags='github.com/consensys/gnark-crypto/...=-race=false' -gcflags='github.com/cloudflare/circl/...=-race=false'
 
-.PHONY: build test lint bench clean deps
+# scripts/install-test-deps puts a newer Node.js here if the system's is too old.
+NPM := PATH="$(CURDIR)/bin/node/node_modules/.bin:$$PATH" npm --prefix web
+MODULES := web/node_modules/.package-lock.json
 
-build:
+# Several targets install into the same folders, and the tests need the processors to themselves.
+.NOTPARALLEL:
+
+.PHONY: build bundle test test-go test-js lint lint-go lint-js bench clean deps
+
+build: bundle
 	go build -o bin/skipguard ./cmd/skipguard
 
+# Go alone makes a working binary, whose pages say that the node checked the proof.
+bundle:
+	@if command -v npm >/dev/null; then \
+		$(MAKE) --no-print-directory $(MODULES) && $(NPM) run bundle; \
+	else \
+		echo 'No npm: the pages will ask the node to check proofs. To check them in the browser, install Node.js and build again.' >&2; \
+	fi
+
+test: lint test-go test-js
+
 # Without cgo, ibths signs with another library, so that build is tested too.
-test: lint
+test-go: deps
 	go vet ./...
 	$(RACE) ./...
 	CGO_ENABLED=0 go build ./...
 	CGO_ENABLED=0 go test ./ibths ./guard
 
-lint: deps $(LINT)
+# The browser tests drive bin/skipguard. It is built after deps, so that it has the bundle.
+test-js: deps
+	$(MAKE) --no-print-directory build
+	$(NPM) test
+	$(NPM) run e2e
+
+lint: lint-go lint-js
+
+lint-go: deps $(LINT)
 	$(LINT) run ./...
+
+lint-js: deps
+	$(MAKE) --no-print-directory $(MODULES)
+	$(NPM) run lint
+	$(NPM) run check
 
 bench:
 	go test -run '^$$' -bench . ./internal/cluster
 
 clean:
-	rm -rf bin
+	rm -rf bin web/node_modules web/static/bundle
 
 deps:
 	scripts/install-test-deps
+
+$(MODULES): web/package.json web/verify/package.json web/package-lock.json
+	$(NPM) ci --ignore-scripts
 
 $(LINT):
 	CGO_ENABLED=0 GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
