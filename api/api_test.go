@@ -27,8 +27,8 @@ import (
 type fixture struct {
 	*cluster.Cluster
 	node, admin, demo, token string
-	// handlers are by URL.
-	handlers map[string]*api.Handler
+	// contracts are by URL.
+	contracts map[string]*contract
 }
 
 func start(t testing.TB, nodes int) *fixture {
@@ -42,12 +42,13 @@ func start(t testing.TB, nodes int) *fixture {
 	check(t, c.Settle(ctx, nil))
 	token, err := textfile.Read(filepath.Join(dir, ttp.TokenFile))
 	check(t, err)
-	f := &fixture{Cluster: c, token: string(token), handlers: map[string]*api.Handler{}}
+	f := &fixture{Cluster: c, token: string(token), contracts: map[string]*contract{}}
 	serve := func(h *api.Handler) string {
-		s := httptest.NewServer(h)
+		contract := newContract(t, h)
+		s := httptest.NewServer(contract)
 		t.Cleanup(h.Close)
 		t.Cleanup(s.Close)
-		f.handlers[s.URL] = h
+		f.contracts[s.URL] = contract
 		return s.URL
 	}
 	config := api.Config{Hosts: []string{"Proxy.example"}, MaxNodes: nodes + 1}
@@ -63,7 +64,7 @@ func check(t testing.TB, err error) {
 }
 
 // call makes a request that must end in this status.
-func call(t *testing.T, status int, method, url, token, body string) (string, http.Header) {
+func call(t testing.TB, status int, method, url, token, body string) (string, http.Header) {
 	t.Helper()
 	req, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body))
 	check(t, err)
@@ -99,6 +100,15 @@ func TestAPI(t *testing.T) {
 	t.Run("members", f.testMembers)
 	t.Run("problems", f.testProblems)
 	t.Run("invites", f.testInvites)
+	t.Run("range", f.testRange)
+	t.Run("range leaves nothing out", f.testRangeLeavesNothingOut)
+	t.Run("names", f.testNames)
+	t.Run("pages", f.testPages)
+	t.Run("other sites", f.testOtherSites)
+	t.Run("search events", f.testSearchEvents)
+	t.Run("bad messages", f.testBadMessages)
+	t.Run("add a node", f.testAddNode)
+	t.Run("OpenAPI", f.testOpenAPI)
 }
 
 func (f *fixture) testSearch(t *testing.T) {
@@ -154,6 +164,8 @@ func (f *fixture) testEveryListener(t *testing.T) {
 	for _, url := range []string{f.node, f.admin, f.demo} {
 		call(t, http.StatusOK, http.MethodHead, url+"/healthz", "", "")
 		call(t, http.StatusOK, http.MethodGet, url+"/readyz", "", "")
+		f.get(t, url+"/healthz", nil)
+		f.get(t, url+"/openapi.json", nil)
 		if !strings.Contains(f.get(t, url+"/metrics", nil), "go_goroutines") {
 			t.Errorf("%s has no Go metrics", url)
 		}
@@ -223,6 +235,12 @@ func (f *fixture) testProblems(t *testing.T) {
 		{"GET", f.node + "/v1/search/1?from=1", "", "", 400, "bad-input", "demo"},
 		{"GET", f.demo + "/v1/search/1?from=1&from=2", "", "", 400, "bad-input", "once"},
 		{"GET", f.demo + "/v1/search/1?from=1", "", "", 404, "not-found", "no node"},
+		{"GET", f.node + "/v1/range?from=2&to=1", "", "", 400, "bad-input", "swap"},
+		{"GET", f.node + "/v1/range?limit=251", "", "", 400, "bad-input", "1 to 250"},
+		{"GET", f.demo + "/v1/range?via=1", "", "", 404, "not-found", "no node"},
+		{"GET", f.node + "/v1/names/012", "", "", 400, "bad-input", "0110"},
+		{"GET", f.node + "/v1/events", "", "", 400, "bad-input", "WebSocket"},
+		{"POST", f.admin + "/v1/demo/nodes", f.token, "", 404, "not-found", "no route"},
 		{"POST", f.node + "/v1/verify", "", "{", 400, "bad-input", "cut short"},
 		{"POST", f.node + "/v1/verify", "", strings.Repeat(" ", 1<<20+1), 413, "too-large", "KiB"},
 		{"GET", f.node + "/v1/verify", "", "", 405, "method-not-allowed", "POST"},

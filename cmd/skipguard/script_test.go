@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"os/exec"
 	"strconv"
@@ -8,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/skipguard/skipguard/api/answer"
 )
 
 // TestScripts runs testdata/*.txtar as the user of a running demo.
@@ -26,7 +29,7 @@ func TestScripts(t *testing.T) {
 			env.Setenv("DEAD", dead)
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "replace": replace},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "replace": replace, "first": first, "bit": bit},
 	})
 }
 
@@ -42,4 +45,19 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 func replace(ts *testscript.TestScript, _ bool, args []string) {
 	_, err := ts.Stdout().Write([]byte(strings.Replace(ts.ReadFile(args[0]), args[1], args[2], 1)))
 	ts.Check(err)
+}
+
+// first FILE prints the first item of a JSON array.
+func first(ts *testscript.TestScript, _ bool, args []string) {
+	var items []json.RawMessage
+	ts.Check(json.Unmarshal([]byte(ts.ReadFile(args[0])), &items))
+	_, err := ts.Stdout().Write(items[0])
+	ts.Check(err)
+}
+
+// bit FILE sets BIT to the first bit of the name ID of a member in a saved range.
+func bit(ts *testscript.TestScript, _ bool, args []string) {
+	var page answer.Range
+	ts.Check(json.Unmarshal([]byte(ts.ReadFile(args[0])), &page))
+	ts.Setenv("BIT", page.Nodes[0].Name().Bits()[:1])
 }
