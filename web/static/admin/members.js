@@ -1,0 +1,56 @@
+// The list of members, a page at a time.
+
+import { requestJSON } from '../api.js';
+import { byId, fill, html } from '../dom.js';
+import { token } from '../token.js';
+import { table, userText } from './table.js';
+
+/** @typedef {{id: string, state: string, hardware: string, address: string, label: string, guards: string[]}} Member */
+
+const PAGE_SIZE = 50;
+
+/** The "after" of each page up to the one shown. */
+let trail = [''];
+/** @type {string | null} */
+let next = null;
+
+export async function loadMembers(pages = trail) {
+  /** @type {{nodes: Member[], next: string | null}} */
+  const page = await requestJSON('/v1/admin/nodes', { token: token(), params: { limit: String(PAGE_SIZE), after: pages.at(-1) } });
+  trail = pages;
+  next = page.next;
+  fill(byId('members', HTMLElement), table(page.nodes, {
+    Node: ({ id }) => html('code', {}, id),
+    State: ({ state }) => html('span', { class: 'state', 'data-state': state }, state),
+    Hardware: ({ hardware }) => hardware,
+    Label: ({ label }) => userText(label),
+    Address: ({ address }) => userText(address),
+    Guards: ({ guards }) => guards.length > 0 && html('span', {}, ...guards.map(guard)),
+  }, 'No node has registered yet. Create an invite for the first.'));
+
+  const before = (trail.length - 1) * PAGE_SIZE;
+  const paged = before > 0 || next !== null;
+  fill(byId('members-shown', HTMLElement), paged ? `${before + 1} to ${before + page.nodes.length}, by ID` : String(page.nodes.length));
+  byId('pages', HTMLElement).hidden = !paged;
+  byId('previous', HTMLButtonElement).disabled = before === 0;
+  byId('next', HTMLButtonElement).disabled = next === null;
+}
+
+/**
+ * @param {string} id
+ * @param {number} role
+ */
+function guard(id, role) {
+  const title = `${['main', 'left', 'right'][role]} guard ${id}`;
+  return html('span', { class: 'guard', title }, html('b', { class: 'mark' }, 'MLR'[role]), html('code', {}, id.slice(2, 8)));
+}
+
+/** @param {(action: () => Promise<void>) => void} attempt */
+export function setUpMembers(attempt) {
+  const turn = (/** @type {string[]} */ pages) => attempt(async () => {
+    await loadMembers(pages);
+    byId('members-title', HTMLElement).focus();
+  });
+  byId('previous', HTMLElement).addEventListener('click', () => turn(trail.slice(0, -1)));
+  byId('next', HTMLElement).addEventListener('click', () => next && turn([...trail, next]));
+}

@@ -1,0 +1,79 @@
+// Verifies answers, in this browser if the binary has the verifier and else by
+// asking the node, and keeps track of whose word a verdict rests on.
+
+import { isProblem, request, requestJSON } from '../api.js';
+
+/** @typedef {import('../id.js').ID} ID */
+/** @typedef {{node: ID, from: ID | null, to: ID | null, guards: ID[]}} Hop */
+/** @typedef {{hops: Hop[], nonce: string, time: string, proof: string}} Path */
+/** @typedef {Path & {kind: 'search' | 'name', target: ID, owner: ID, exact: boolean, prefix?: string}} OwnerAnswer */
+/** @typedef {Path & {kind: 'range', from: ID, to: ID, nodes: ID[], next: ID | null, successors: {node: ID, guards: ID[]}[], pages?: Path[]}} RangeAnswer */
+/** @typedef {OwnerAnswer | RangeAnswer} Answer */
+/** @typedef {{target?: ID, upper?: ID, nonce?: string, now?: number}} Expect */
+/** @typedef {'node' | 'browser' | 'own-trust'} Basis Who checked: the node, or this browser with the node's or the user's trust file. */
+/** @typedef {{basis: Basis, answer: Answer} | {basis: Basis, answer?: undefined, reason: string}} Verdict */
+/** @typedef {{network: string}} Trust */
+/**
+ * @typedef {object} Verifier
+ * @property {boolean} available
+ * @property {(text: string | Uint8Array) => Trust} parseTrust
+ * @property {(trust: Trust, text: string | Uint8Array, expect: Expect) => Answer} verifyAnswer
+ * @property {new () => Error} VerifyError
+ */
+
+const BUNDLE = '/static/bundle/verify.js';
+const KEY = 'skipguard.trust';
+
+/** @type {Verifier} */
+const verifier = await import(BUNDLE);
+/** @type {Trust | undefined} */
+let nodeTrust;
+
+/** @returns {Basis} */
+export function basis() {
+  if (!verifier.available) return 'node';
+  return sessionStorage.getItem(KEY) ? 'own-trust' : 'browser';
+}
+
+/**
+ * Checks all later answers against the user's trust file.
+ * @param {string} text
+ */
+export function useTrust(text) {
+  verifier.parseTrust(text);
+  sessionStorage.setItem(KEY, text);
+}
+
+export const forgetTrust = () => sessionStorage.removeItem(KEY);
+
+/** Has the node's parameters fetched again: a new network may be at this address. */
+export function expireNodeTrust() {
+  nodeTrust = undefined;
+}
+
+/**
+ * Gives the verdict on an answer. It throws only if no check could be made.
+ * @param {string | Uint8Array<ArrayBuffer>} text
+ * @param {Expect} expect
+ * @returns {Promise<Verdict>}
+ */
+export async function check(text, expect = {}) {
+  const by = basis();
+  const own = sessionStorage.getItem(KEY);
+  try {
+    /** @type {Answer} */
+    let answer;
+    if (by === 'node') {
+      answer = await requestJSON('/v1/verify', { method: 'POST', body: text, params: { nonce: expect.nonce } });
+    } else {
+      const trust = own ? verifier.parseTrust(own) : (nodeTrust ??= verifier.parseTrust(await request('/v1/trust')));
+      answer = verifier.verifyAnswer(trust, text, expect);
+    }
+    // A list of pages is played by the path of its first.
+    return { basis: by, answer: answer.kind === 'range' ? { ...answer.pages?.[0], ...answer } : answer };
+  } catch (error) {
+    const refused = by === 'node' ? isProblem(error, 'not-verified') || isProblem(error, 'bad-input') : error instanceof verifier.VerifyError;
+    if (refused && error instanceof Error) return { basis: by, reason: error.message };
+    throw error;
+  }
+}

@@ -1,0 +1,57 @@
+// Puts answers and hops into plain words, and claims no more than a proof shows.
+
+import { count, html } from '../dom.js';
+
+/** @typedef {import('./checker.js').Answer} Answer */
+
+/** @type {Record<import('./checker.js').Basis, string>} */
+export const CHECKED = {
+  node: 'Checked by the node, not in this browser: this build has no browser verifier. That is only the node’s word.',
+  browser: 'Checked in this browser, against trust parameters that came from the node.',
+  'own-trust': 'Checked in this browser, against your own trust file.',
+};
+
+/** @param {string} text */
+const code = (text) => html('code', {}, text);
+
+/**
+ * What a verified answer proves.
+ * @param {Answer} answer
+ */
+export function claim(answer) {
+  if (answer.kind === 'range') {
+    const end = answer.next ? [' to just below ', code(answer.next)] : [' to ', code(answer.to)];
+    return [`The network had exactly ${count(answer.nodes.length, 'member')} from `, code(answer.from), ...end, answer.next ? '. More follow.' : '.'];
+  }
+  if (answer.kind === 'name') {
+    return [code(answer.owner), ' was a member, and its name ID begins with ', code(answer.prefix ?? ''), '. Others may match too.'];
+  }
+  if (answer.exact) return [code(answer.owner), ' was a member, and so the owner of its own ID.'];
+  return [code(answer.owner), ' was the owner of ', code(answer.target), '. No member had exactly that ID.'];
+}
+
+/**
+ * A hop in a few words, and its transcript in a few sentences.
+ * @param {Answer} answer
+ * @param {number} step
+ * @param {import('./layout.js').Layout} layout
+ */
+export function explainHop(answer, step, layout) {
+  const { node, from, to } = answer.hops[step];
+  const goal = answer.kind === 'range' ? 'the range’s lower end' : 'the target';
+  const arrival = from ? `It got the search from ${layout.short(from)}.` : 'It began the search.';
+  if (!to) {
+    const successors = answer.kind === 'range' && answer.nodes.length > 0 ? ' Each member of the range then signed with its guards, and their certificates name each other as neighbours.' : '';
+    return {
+      brief: 'owner',
+      story: `${arrival} Its certificate shows that ${goal} lies from its own ID up to its right neighbour’s, so the search ends here. It signed that, and so did its three guards.${successors}`,
+    };
+  }
+  // The level is not signed: it is read off the picture.
+  const link = layout.link(node, to);
+  const where = link ? `, its neighbour on level ${link.ring.level}${link.around ? ' around the end of the ring' : ''}` : '';
+  return {
+    brief: `to ${layout.short(to)}`,
+    story: `${arrival} It does not own ${goal}, so it passed the search to ${layout.short(to)}${where}. Its three guards found the same next hop in their copies of its table, and signed with it.`,
+  };
+}

@@ -1,0 +1,69 @@
+// The search form.
+
+import { byId, fill, html, sentence } from '../dom.js';
+import { parseQuery } from './query.js';
+
+/** @typedef {import('./query.js').Query} Query */
+
+export class QueryForm {
+  #form = byId('query', HTMLFormElement);
+  #kind = byId('kind', HTMLSelectElement);
+  #via = byId('via', HTMLSelectElement);
+  #inputs = [...this.#form.querySelectorAll('input')];
+  #onQuery;
+
+  /** @param {(query: Query) => void} onQuery */
+  constructor(onQuery) {
+    this.#onQuery = onQuery;
+    this.#kind.addEventListener('change', () => this.#showKind());
+    this.#form.addEventListener('submit', (event) => {
+      event.preventDefault();
+      this.submit(Object.fromEntries([this.#kind, ...this.#inputs].map((field) => [field.id, field.value])));
+    });
+  }
+
+  /**
+   * Searches as if the user had filled in these fields.
+   * @param {Record<string, string | undefined>} fields
+   */
+  submit(fields) {
+    let query;
+    try {
+      query = parseQuery({ via: this.#via.value, ...fields });
+    } catch (error) {
+      fill(byId('query-error', HTMLElement), sentence(error));
+      return;
+    }
+    this.#kind.value = query.kind;
+    for (const input of this.#inputs) input.value = fields[input.id] ?? input.value;
+    // A link may name an initiator that has gone, or come from a demo to a real node.
+    this.startAt(query.via ?? '');
+    this.#showKind();
+    this.#onQuery({ ...query, via: this.#via.value || undefined });
+  }
+
+  /** @param {string} id */
+  startAt(id) {
+    this.#via.value = id;
+    if (this.#via.selectedIndex < 0) this.#via.selectedIndex = 0;
+  }
+
+  /**
+   * Offers the demo's nodes as initiators.
+   * @param {import('./layout.js').Layout} layout
+   */
+  offerInitiators(layout) {
+    const chosen = this.#via.value;
+    const active = layout.members.filter((member) => member.state === 'active');
+    fill(this.#via, ...active.map(({ id }) => html('option', { value: id }, `node ${layout.short(id)}`)));
+    this.startAt(chosen);
+    byId('via-field', HTMLElement).hidden = false;
+  }
+
+  #showKind() {
+    fill(byId('query-error', HTMLElement));
+    for (const label of this.#form.querySelectorAll('label')) {
+      if (label.dataset.kind) label.hidden = label.dataset.kind !== this.#kind.value;
+    }
+  }
+}
