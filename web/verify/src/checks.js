@@ -1,0 +1,87 @@
+// Whether a decoded proof holds: checks 4 to 12 of the format.
+import { bytesToHex } from "@noble/hashes/utils.js";
+import { idText, timeText } from "./encoding.js";
+import { rejected } from "./errors.js";
+import { MAX_SKEW_MS } from "./limits.js";
+import { checkSuccessors } from "./range.js";
+import { checkSignature } from "./signature.js";
+
+/** @import { Certificate, Proof } from "./decode.js" */
+/** @import { Wanted } from "./expect.js" */
+
+/**
+ * @param {import("./trust.js").Trust} trust
+ * @param {Proof} proof
+ * @param {Wanted} wanted
+ */
+export function checkProof(trust, proof, wanted) {
+  const network = bytesToHex(proof.network);
+  if (network !== trust.network) {
+    throw rejected(`the proof is from network ${network}, and the trust file is for ${trust.network}`);
+  }
+  checkPath(proof);
+  checkSuccessors(proof);
+  checkCertificates(proof, proof.search.time);
+  checkQuestion(proof, wanted);
+  if (wanted.now !== undefined) checkFresh(proof, wanted.now);
+  checkSignature(trust, proof);
+}
+
+/** @param {Proof} proof */
+function checkPath({ search, hops }) {
+  if (hops.length === 0) throw rejected("the proof has no hops");
+  const nodes = hops.map((hop) => hop.certificate.node);
+  if (new Set(nodes).size < nodes.length) throw rejected("the path visits a node twice");
+  const owner = hops[hops.length - 1].certificate;
+  if (!covers(owner, search.target)) {
+    throw rejected(`the last hop, ${idText(owner.node)}, does not own ${idText(search.target)}`);
+  }
+  if (nodes[0] !== search.initiator) throw rejected("the path does not begin at the initiator");
+}
+
+/**
+ * @param {Certificate} certificate
+ * @param {bigint} target
+ */
+function covers({ node, right }, target) {
+  return node === right || BigInt.asUintN(64, target - node) < BigInt.asUintN(64, right - node);
+}
+
+/**
+ * @param {Proof} proof
+ * @param {number} time
+ */
+function checkCertificates({ hops, successors }, time) {
+  for (const { certificate } of [...hops, ...successors]) {
+    if (time < certificate.notBefore || time >= certificate.notAfter) {
+      throw rejected(`the certificate of ${idText(certificate.node)} does not hold at ${timeText(time)}`);
+    }
+  }
+}
+
+/**
+ * @param {Proof} proof
+ * @param {Wanted} wanted
+ */
+function checkQuestion({ search }, { target, upper, nonce }) {
+  if (target !== undefined && target !== search.target) {
+    throw rejected(`the proof is for ${idText(search.target)}, not ${idText(target)}`);
+  }
+  if (upper !== undefined && upper !== search.upper) {
+    throw rejected(`the proof is not for a range up to ${idText(upper)}`);
+  }
+  if (nonce !== undefined && nonce !== search.nonce) throw rejected("the proof has another nonce: it may be a replay");
+}
+
+/**
+ * @param {Proof} proof
+ * @param {number} now
+ */
+function checkFresh(proof, now) {
+  const age = now - proof.search.time;
+  if (Math.abs(age) > MAX_SKEW_MS) {
+    const skew = `${Math.ceil(Math.abs(age) / 1000)} s ${age > 0 ? "behind" : "ahead of"}`;
+    throw rejected(`the search's time is ${skew} this clock: search again, or check both clocks`);
+  }
+  checkCertificates(proof, Math.max(now, proof.search.time));
+}

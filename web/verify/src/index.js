@@ -1,0 +1,55 @@
+// Verifies Skipguard proofs and answers, as docs/proof-format.md and docs/api.md define them.
+import { builderFor, checkAnswer } from "./answer.js";
+import { checkProof } from "./checks.js";
+import { decodeProof } from "./decode.js";
+import { malformed } from "./errors.js";
+import { parseExpect } from "./expect.js";
+import { isObject, parseJSON } from "./json.js";
+import { checkPages } from "./pages.js";
+import { rangeAnswer, searchAnswer } from "./proven.js";
+import { assertTrust } from "./trust.js";
+
+export { VerifyError } from "./errors.js";
+export { parseTrust } from "./trust.js";
+
+/** @typedef {import("./trust.js").Trust} Trust */
+/** @typedef {import("./expect.js").Expect} Expect */
+/** @typedef {import("./proven.js").SearchAnswer} SearchAnswer */
+/** @typedef {import("./proven.js").NameAnswer} NameAnswer */
+/** @typedef {import("./proven.js").RangeAnswer} RangeAnswer */
+/** @typedef {import("./pages.js").PagedRange} PagedRange */
+
+/**
+ * Verifies a JSON answer, or a list of range answers. Use the result, not the
+ * input: it has only the fields that were checked.
+ * @param {Trust} trust
+ * @param {string | Uint8Array | ArrayBuffer} text as it was received or saved
+ * @param {Expect} [expect]
+ * @returns {SearchAnswer | NameAnswer | RangeAnswer | PagedRange}
+ * @throws {import("./errors.js").VerifyError} unless the answer holds
+ */
+export function verifyAnswer(trust, text, expect = {}) {
+  assertTrust(trust);
+  const wanted = parseExpect(expect);
+  const stated = parseJSON(text);
+  if (Array.isArray(stated)) return checkPages(trust, stated, wanted);
+  if (!isObject(stated)) throw malformed("an answer is a JSON object, or a list of them");
+  return checkAnswer(trust, stated, wanted, builderFor(stated));
+}
+
+/**
+ * Verifies a binary proof, and gives the answer that it proves.
+ * @param {Trust} trust
+ * @param {Uint8Array} bytes
+ * @param {Expect} [expect]
+ * @returns {SearchAnswer | RangeAnswer}
+ * @throws {import("./errors.js").VerifyError} unless the proof holds
+ */
+export function verifyProof(trust, bytes, expect = {}) {
+  assertTrust(trust);
+  const wanted = parseExpect(expect);
+  if (!(bytes instanceof Uint8Array)) throw new TypeError("pass the proof as a Uint8Array, or JSON to verifyAnswer");
+  const proof = decodeProof(bytes);
+  checkProof(trust, proof, wanted);
+  return proof.search.upper === null ? searchAnswer(proof) : rangeAnswer(proof);
+}

@@ -1,0 +1,45 @@
+// The trust file.
+import { sha256 } from "@noble/hashes/sha2.js";
+import { bytesToHex, concatBytes } from "@noble/hashes/utils.js";
+import { decodeG2 } from "./curve.js";
+import { fromBase64, tag } from "./encoding.js";
+import { malformed, quote, within } from "./errors.js";
+import { isObject, parseJSON } from "./json.js";
+
+/**
+ * @typedef {object} Trust
+ * @property {string} network the network name, in hex
+ * @property {import("./curve.js").G2} masterKey
+ */
+
+/**
+ * Reads a trust file from its text, its bytes or its parsed JSON.
+ * @param {string | Uint8Array | ArrayBuffer | object} input
+ * @returns {Readonly<Trust>}
+ * @throws {import("./errors.js").VerifyError} with the code "malformed"
+ */
+export function parseTrust(input) {
+  return within("trust file", () => {
+    const unparsed = typeof input === "string" || input instanceof Uint8Array || input instanceof ArrayBuffer;
+    const file = unparsed ? parseJSON(input) : input;
+    if (!isObject(file) || file.format === undefined) {
+      throw malformed('it has no "format": use the trust.json from the network\'s operator');
+    }
+    if (file.format !== 1) throw malformed(`its format is ${quote(file.format)}, and this verifier reads only 1`);
+
+    const key = fromBase64(file.master_key, "master_key");
+    const masterKey = decodeG2(key);
+    if (!masterKey) throw malformed('"master_key" is not a valid point');
+    const network = bytesToHex(sha256(concatBytes(tag("network"), key)).subarray(0, 16));
+    if (file.network !== network) throw malformed('"network" does not follow from "master_key"');
+    return Object.freeze({ network, masterKey });
+  });
+}
+
+/**
+ * Catches a caller that passes the file itself, which would otherwise look like a bad proof.
+ * @param {Trust} trust
+ */
+export function assertTrust(trust) {
+  if (!trust?.masterKey) throw new TypeError("trust must be the result of parseTrust");
+}
