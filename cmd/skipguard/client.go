@@ -10,6 +10,7 @@ import (
 	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/api/client"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/textfile"
 )
 
 // clientFlags say which nodes a command asks, what it checks them against, and
@@ -50,6 +51,9 @@ func (f *clientFlags) report(out *output, verified answer.Answer, receipt client
 	if f.file != "" {
 		if err := os.WriteFile(f.file, receipt.Raw, 0o644); err != nil { //nolint:gosec // An answer is for showing to others.
 			return fault.BadInput.Errorf("--out: %w", err)
+		}
+		if len(receipt.Raw) > textfile.MaxSize {
+			out.notef("skipguard: %s is larger than the %d MiB that \"verify\" reads: save narrower ranges\n", f.file, textfile.MaxSize>>20)
 		}
 	}
 	return out.printAnswer(verified, "with a fresh nonce")

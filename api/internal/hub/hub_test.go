@@ -72,6 +72,7 @@ func run(t *testing.T, test func(t *testing.T, h *Hub, dial func() *websocket.Co
 
 func read(t *testing.T, conn *websocket.Conn) (value any) {
 	t.Helper()
+	check(t, conn.SetReadDeadline(time.Now().Add(time.Hour)))
 	check(t, conn.ReadJSON(&value))
 	return value
 }
