@@ -130,7 +130,7 @@ func TestOnlyAClientThatAnswersPingsStays(t *testing.T) {
 		if h.Clients() != 1 || len(ended) != 1 {
 			t.Fatalf("%d clients stay, and %d readers have ended", h.Clients(), len(ended))
 		}
-		<-ended
+		t.Log("the mute client:", <-ended)
 		h.Close()
 		if err := <-ended; !websocket.IsCloseError(err, websocket.CloseGoingAway) {
 			t.Errorf("at Close: %v", err)
