@@ -39,7 +39,7 @@ export function searchAnswer(proof) {
 export function nameAnswer(proof, prefix) {
   const answer = searchAnswer(proof);
   if (!answer.exact) throw rejected(`no member has the ID ${answer.target}`);
-  const nameID = sha256(idBytes(proof.search.target));
+  const nameID = sha256(idBytes(BigInt(answer.owner)));
   const name = Array.from(nameID.subarray(0, 8), (byte) => byte.toString(2).padStart(8, "0")).join("");
   if (!name.startsWith(prefix)) throw rejected(`the name of ${answer.owner} does not begin with ${prefix}`);
   return { ...answer, kind: "name", prefix, name };
