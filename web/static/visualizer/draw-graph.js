@@ -16,7 +16,7 @@ const visibleBands = (camera) => camera.layout.bands.filter((band) => camera.y(b
  * @param {Camera} camera
  * @param {import('./layout.js').Band} band
  */
-const dotRadius = (camera, band) => clamp(Math.min(camera.scaleX * 0.3, band.lane * camera.scaleY * 0.27), 0.8, 6);
+const dotRadius = (camera, band) => clamp(Math.min(camera.scaleX * 0.3, band.lane * camera.scaleY * 0.27), 0.9, camera.scaleX > 50 ? 6 : 4.5);
 
 /**
  * The stripes behind the levels, and the levels' and rings' labels.
@@ -24,14 +24,15 @@ const dotRadius = (camera, band) => clamp(Math.min(camera.scaleX * 0.3, band.lan
  */
 export function drawBands(camera) {
   const room = camera.narrow ? 6 : 8;
-  let free = Infinity;
-  return visibleBands(camera).flatMap((band) => {
-    const top = Math.max(camera.y(band.top), camera.top);
-    const bottom = Math.min(camera.y(band.top + band.height), camera.bottom);
+  let free = camera.bottom - LINE / 3;
+  const bands = visibleBands(camera).map((band) => ({
+    band, top: Math.max(camera.y(band.top), camera.top), bottom: Math.min(camera.y(band.top + band.height), camera.bottom),
+  }));
+  const stripes = bands.map(({ band, top, bottom }) => band.level % 2 === 0 && svg('rect', { class: 'band', x: 0, y: top, width: camera.width, height: bottom - top }));
+  const labels = bands.flatMap(({ band, top, bottom }) => {
     const middle = (top + bottom) / 2;
     const parts = [];
-    if (band.level % 2 === 0) parts.push(svg('rect', { class: 'band', x: 0, y: top, width: camera.width, height: bottom - top }));
-    if (middle <= free) {
+    if (middle <= free && middle >= camera.top + LINE / 2) {
       parts.push(svg('text', { class: 'level', x: camera.narrow ? 5 : 12, y: middle }, `${camera.narrow ? 'L' : 'level '}${band.level}`));
       free = middle - LINE;
     }
@@ -43,6 +44,7 @@ export function drawBands(camera) {
     }
     return parts;
   });
+  return [...stripes, ...labels];
 }
 
 /**
@@ -91,6 +93,7 @@ export function drawTable(camera, id) {
     const to = camera.at(right > id ? right : id);
     return [
       svg('path', { class: 'links', d: `M${from} ${cy}H${to}` }),
+      svg('circle', { class: 'own', cx: camera.at(id), cy, r }),
       ...[left, right].map((neighbour) => svg('circle', { class: 'neighbour', cx: camera.at(neighbour), cy, r })),
     ];
   });

@@ -65,7 +65,10 @@ export function drawPath(camera, answer, step, progress) {
       i <= step && svg('path', { class: 'arrow', d: 'M2 0l-12 -5.5v11z', transform: `translate(${tip.x} ${tip.y}) rotate(${angle})` }),
     ];
   });
-  const numbers = stops.slice(0, step + 1).map(({ x, y }, i) =>
+  // Where numbers would overlap, the later one shows.
+  const reached = stops.slice(0, step + 1);
+  const numbers = reached.map(({ x, y }, i) =>
+    reached.slice(i + 1).every((later) => Math.hypot(later.x - x, later.y - y) > 20) &&
     svg('g', { class: i === step ? 'stop current' : 'stop', transform: `translate(${x} ${y})` }, svg('circle', { r: 9 }), svg('text', {}, String(i + 1))),
   );
   return [...trails, ...numbers];

@@ -27,7 +27,7 @@ export function claim(answer) {
     return [code(answer.owner), ' was a member, and its name ID begins with ', code(answer.prefix ?? ''), '. Others may match too.'];
   }
   if (answer.exact) return [code(answer.owner), ' was a member, and so the owner of its own ID.'];
-  return [code(answer.owner), ' was the owner of ', code(answer.target), '. No member had exactly that ID.'];
+  return [code(answer.owner), ' was the owner of ', code(answer.target), ', an ID that no member had.'];
 }
 
 /**

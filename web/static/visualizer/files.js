@@ -77,7 +77,7 @@ function chooser(what, onFile) {
 }
 
 function showTrust() {
-  fill(byId('trust', HTMLElement), `Drop one on the page. ${TRUST[basis()]} The page itself comes from the node: only “skipguard verify” is independent of it.`);
+  fill(byId('trust', HTMLElement), `Drop one on the page. ${TRUST[basis()]} The page itself comes from the node; for an independent check, run “skipguard verify”.`);
   byId('choose-trust', HTMLElement).hidden = basis() !== 'browser';
   byId('forget-trust', HTMLElement).hidden = basis() !== 'own-trust';
 }

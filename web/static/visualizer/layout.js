@@ -29,7 +29,8 @@ export class Layout {
     for (const ring of levels.flat()) for (const column of ring.columns) this.towers[column].push(ring);
     for (const rings of levels.reverse()) {
       const lane = Math.min(1, Math.sqrt(ROOMY_LANES / rings.length));
-      const padding = rings[0].level === 0 ? 2 * BAND_PADDING : BAND_PADDING;
+      // It grows with the graph, so that level 0, where searches end, has room in the overview.
+      const padding = Math.max(BAND_PADDING, members.length / 400) * (rings[0].level === 0 ? 3 : 1);
       const band = { level: rings[0].level, rings, lane, top: this.height, height: rings.length * lane + 2 * padding };
       rings.forEach((ring, i) => (ring.y = band.top + padding + (i + 0.5) * lane));
       this.bands.unshift(band);
@@ -71,13 +72,13 @@ export class Layout {
   }
 
   /**
-   * The highest ring on which two nodes are neighbours, and whether their link
+   * The lowest ring on which two nodes are neighbours, and whether their link
    * is the one that closes it.
    * @param {ID} from
    * @param {ID} to
    */
   link(from, to) {
-    const entry = this.table(from).reverse().find(({ left, right }) => left === to || right === to);
+    const entry = this.table(from).find(({ left, right }) => left === to || right === to);
     return entry && { ring: entry.ring, around: (to > from ? entry.right : entry.left) !== to };
   }
 }

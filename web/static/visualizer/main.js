@@ -9,7 +9,7 @@ import { addNode } from './demo.js';
 import { followEvents } from './events.js';
 import { acceptFiles, readFile } from './files.js';
 import { Layout } from './layout.js';
-import { DEMO_RELOAD_MS, NODE_RELOAD_MS } from './limits.js';
+import { DEMO_RELOAD_MS, HELLO_MS, NODE_RELOAD_MS } from './limits.js';
 import { loadNetwork, withProven } from './network.js';
 import { showNode } from './node-panel.js';
 import { Picture } from './picture.js';
@@ -112,6 +112,7 @@ async function present(status, obtain) {
 
 /** @param {import('./network.js').Network} loaded */
 function showNetwork(loaded) {
+  const first = !network;
   network = loaded;
   layout = new Layout(network.members);
   picture.setLayout(layout);
@@ -123,6 +124,9 @@ function showNetwork(loaded) {
   fill(byId('caveat', HTMLElement), network.caveats.join(' '));
   byId('demo-tools', HTMLElement).hidden = !network.demo;
   showPanels();
+
+  const shared = Object.fromEntries(new URLSearchParams(location.search));
+  if (first && !repeat && (shared.kind || shared.target)) form.submit(shared);
 }
 
 /** Loads the graph. Calls that come during a load, or the pause after it, make one more. */
@@ -132,8 +136,10 @@ async function reload() {
   reloading = true;
   let failed = true;
   try {
-    const loaded = await loadNetwork();
-    showNetwork(loaded);
+    const loaded = await loadNetwork(network ? undefined : showNetwork);
+    // A partial picture keeps the path that is playing.
+    const path = (!loaded.demo && loaded.caveats.length > 0 && result?.query && result.verdict.answer?.hops) || [];
+    showNetwork(await withProven(loaded, path));
     failed = loaded.failed;
   } catch (error) {
     fill(byId('caveat', HTMLElement), `The picture may be out of date. ${sentence(error)}`);
@@ -155,6 +161,4 @@ followEvents((event) => {
   if (event.type === 'hello') expireNodeTrust();
   if (event.type !== 'search') reload();
 });
-await reload();
-const shared = Object.fromEntries(new URLSearchParams(location.search));
-if (!repeat && (shared.kind || shared.target)) form.submit(shared);
+setTimeout(() => network || reloading || reload(), HELLO_MS);

@@ -22,8 +22,11 @@ import { ask } from './query.js';
  */
 /** @typedef {{demo: boolean, self: ID | null, members: Member[], caveats: string[], failed: boolean}} Network */
 
-/** @returns {Promise<Network>} */
-export async function loadNetwork() {
+/**
+ * @param {(soFar: Network) => void} [onProgress] Called before each page of members.
+ * @returns {Promise<Network>}
+ */
+export async function loadNetwork(onProgress) {
   /** @type {{demo: boolean, self: ID | null, nodes: Member[]}} */
   const { demo, self, nodes } = await requestJSON('/v1/graph');
   const network = { demo, self, members: sorted(nodes), caveats: /** @type {string[]} */ ([]), failed: false };
@@ -35,6 +38,7 @@ export async function loadNetwork() {
     /** @type {ID | null} */
     let lower = FIRST_ID;
     for (let page = 0; lower && page < MEMBER_PAGES; page++) {
+      onProgress?.(await withProven({ ...network, caveats: ['Fetching the members by verified range searches…'] }, found));
       /** @type {import('./checker.js').Verdict} */
       const verdict = (await ask({ kind: 'range', lower, upper: LAST_ID }, MEMBER_PAGE_SIZE)).verdict;
       if (!verdict.answer) throw new Error(`the list of members did not verify: ${verdict.reason}`);

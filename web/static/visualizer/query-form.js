@@ -37,15 +37,16 @@ export class QueryForm {
     this.#kind.value = query.kind;
     for (const input of this.#inputs) input.value = fields[input.id] ?? input.value;
     // A link may name an initiator that has gone, or come from a demo to a real node.
-    this.startAt(query.via ?? '');
+    this.#startAt(query.via ?? '');
     this.#showKind();
     this.#onQuery({ ...query, via: this.#via.value || undefined });
   }
 
   /** @param {string} id */
-  startAt(id) {
+  #startAt(id) {
     this.#via.value = id;
-    if (this.#via.selectedIndex < 0) this.#via.selectedIndex = 0;
+    // From the middle, the small targets that people try first have a path worth watching.
+    if (this.#via.selectedIndex < 0) this.#via.selectedIndex = this.#via.length >> 1;
   }
 
   /**
@@ -56,7 +57,7 @@ export class QueryForm {
     const chosen = this.#via.value;
     const active = layout.members.filter((member) => member.state === 'active');
     fill(this.#via, ...active.map(({ id }) => html('option', { value: id }, `node ${layout.short(id)}`)));
-    this.startAt(chosen);
+    this.#startAt(chosen);
     byId('via-field', HTMLElement).hidden = false;
   }
 

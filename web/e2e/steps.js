@@ -1,0 +1,35 @@
+// Steps that several cases take.
+
+import assert from 'node:assert/strict';
+
+/** Waits until an element has some text. */
+export const shows = (page, selector, text) => page.locator(selector).filter({ hasText: text }).first().waitFor();
+
+export const getJSON = async (url) => (await fetch(url)).json();
+
+/** The demo's nodes, in order of ID. */
+export const nodesOf = async (demo) => (await getJSON(`${demo.url}/v1/graph`)).nodes.sort((a, b) => (a.id < b.id ? -1 : 1));
+
+export async function visit(page, url) {
+  await page.goto(url);
+  await shows(page, '#live', 'live');
+  await page.locator('#graph .label').first().waitFor();
+}
+
+/** Opens a search from one side of the ring to the other, and returns the node's answer to it. */
+export async function visitSearch(page, demo) {
+  const nodes = await nodesOf(demo);
+  const [via, target] = [nodes[1].id, nodes[5].id];
+  await visit(page, `${demo.url}/?target=${target}&via=${via}`);
+  await shows(page, '#verdict', 'Verified');
+  return getJSON(`${demo.url}/v1/search/${target}?from=${via}`);
+}
+
+/** The IDs of the chips inside an element. */
+export const chipsIn = (page, selector) => page.locator(`${selector} button.id`).evaluateAll((chips) => chips.map((chip) => chip.title));
+
+/** Chromium logs each refused request. This takes exactly one such line out of errors. */
+export function expectRefusal(errors, status) {
+  assert.equal(errors.length, 1, errors.join('\n'));
+  assert.match(errors.pop(), new RegExp(`Failed to load resource.* ${status} `));
+}
