@@ -1,8 +1,11 @@
 package ttp
 
 import (
+	"cmp"
+	"context"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -19,7 +22,8 @@ type Member struct {
 	Hardware string
 	Address  string
 	Label    string
-	// Guards and Expires are those of its newest certificate, if it has one.
+	// Guards and Expires are those of its newest certificate, if it has one. A
+	// member that is out keeps its certificate until the guards have dropped it.
 	Guards  []skipgraph.ID
 	Expires time.Time
 }
@@ -46,12 +50,43 @@ func (s *Server) Members(after *skipgraph.ID, limit int) (page []Member, next *s
 }
 
 func (m *member) public() Member {
-	pub := Member{ID: m.ID, State: m.State, Reason: m.Reason, Hardware: m.Hardware, Address: m.Address.Addr, Label: m.Label}
+	pub := Member{ID: m.ID, State: m.bound(), Reason: m.Reason, Hardware: m.Hardware, Address: m.Address.Addr, Label: m.Label}
 	if c := m.newest(); c != nil {
 		guards := c.Certificate.Guards
 		pub.Guards, pub.Expires = guards[:], c.Certificate.NotAfter.UTC()
 	}
 	return pub
+}
+
+// Revoke puts a node out of the network for good. That is durable when it
+// returns. It also waits, until ctx ends, for the node's certificates to be
+// retired; if they are not by then, that happens later.
+func (s *Server) Revoke(ctx context.Context, id skipgraph.ID, reason string) (Member, error) {
+	if err := checkText("reason", reason); err != nil {
+		return Member{}, err
+	}
+	m := s.lookUp(id)
+	if m == nil {
+		return Member{}, fault.NotFound.Errorf("no node has the ID %s", id)
+	}
+	if err := s.update(func() error { s.revoke(m, cmp.Or(reason, "by the operator")); return nil }); err != nil {
+		return Member{}, err
+	}
+	for {
+		s.mu.Lock()
+		pub, retired := m.public(), m.State == peer.Revoked
+		s.mu.Unlock()
+		if retired || s.tasks.Ended() || !peer.Pause(ctx, batchDelay) {
+			return pub, nil
+		}
+	}
+}
+
+// revoke keeps the first reason. The caller holds mu.
+func (s *Server) revoke(m *member, reason string) {
+	if m.bound() != peer.Revoked {
+		s.displace(m, peer.Revoked, reason)
+	}
 }
 
 // Settled reports whether the TTP has nothing left to do: every member that

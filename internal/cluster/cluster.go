@@ -4,7 +4,6 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -59,12 +58,24 @@ type Cluster struct {
 	cfg Config
 	ttp *ttp.Server
 
-	mu     sync.Mutex
-	nodes  map[skipgraph.ID]*node.Node
+	// changing is held while a node is started again.
+	changing sync.Mutex
+
+	mu sync.Mutex
+	// nodes includes those that have stopped, which can be started again.
+	nodes  map[skipgraph.ID]*seat
 	named  int // the number in the last folder name
 	closed bool
 	// watchers hear of every node's changes.
 	watchers []func(node.Change)
+}
+
+// A seat is a node, and what it takes to start it again.
+type seat struct {
+	*node.Node
+	name string
+	// folder is nil if the node's folder is on disk.
+	folder disk.Folder
 }
 
 // Start returns once the TTP and all nodes run. [Cluster.Settle] waits for
@@ -73,7 +84,7 @@ func Start(ctx context.Context, cfg Config) (*Cluster, error) {
 	if _, err := ttp.Init(cfg.Dir, ttp.Params{Lease: cfg.Lease}); err != nil && !errors.Is(err, fs.ErrExist) {
 		return nil, err
 	}
-	c := &Cluster{cfg: cfg, nodes: map[skipgraph.ID]*node.Node{}}
+	c := &Cluster{cfg: cfg, nodes: map[skipgraph.ID]*seat{}}
 	ttpConfig := ttp.Config{Dir: cfg.Dir, Listen: c.listen("ttp"), Log: cfg.Log, Env: c.env("ttp")}
 	if cfg.Memory != nil {
 		ttpConfig.Store = new(store.Memory)
@@ -107,7 +118,7 @@ func (c *Cluster) startNodes(ctx context.Context) error {
 	starting.SetLimit(maxStarting)
 	for _, name := range names {
 		starting.Go(func() error {
-			_, err := c.start(ctx, name)
+			_, err := c.start(ctx, c.newSeat(name))
 			return err
 		})
 	}
@@ -139,15 +150,22 @@ func (c *Cluster) env(name string) (env peer.Env) {
 }
 
 // Add starts one more node, which then joins in the background.
-func (c *Cluster) Add(ctx context.Context) (*node.Node, error) { return c.start(ctx, c.newName()) }
+func (c *Cluster) Add(ctx context.Context) (*node.Node, error) {
+	return c.start(ctx, c.newSeat(c.newName()))
+}
 
-func (c *Cluster) start(ctx context.Context, name string) (*node.Node, error) {
+func (c *Cluster) newSeat(name string) seat {
+	if c.cfg.Memory != nil {
+		return seat{name: name, folder: new(disk.Memory)}
+	}
+	return seat{name: name}
+}
+
+func (c *Cluster) start(ctx context.Context, s seat) (*node.Node, error) {
+	name := s.name
 	cfg := node.Config{
 		Dir: filepath.Join(c.cfg.Dir, nodesFolder, name), Trust: c.Trust(), TTP: []string{c.ttp.Addr()},
-		Listen: c.listen(name), Log: c.cfg.Log, Env: c.env(name),
-	}
-	if c.cfg.Memory != nil {
-		cfg.Folder = new(disk.Memory)
+		Listen: c.listen(name), Log: c.cfg.Log, Env: c.env(name), Folder: s.folder,
 	}
 	n, err := node.Start(ctx, cfg)
 	if errors.Is(err, fault.Refused) { // it has not registered yet
@@ -160,7 +178,8 @@ func (c *Cluster) start(ctx context.Context, name string) (*node.Node, error) {
 	}
 	c.mu.Lock()
 	closed := c.closed
-	c.nodes[n.ID()] = n
+	s.Node = n
+	c.nodes[n.ID()] = &s
 	for _, f := range c.watchers {
 		n.Watch(f)
 		f(node.Change{Status: n.Status()})
@@ -199,26 +218,14 @@ func (c *Cluster) Trust() *guard.Trust {
 	return trust
 }
 
-// Nodes returns the running nodes, in order of ID.
-func (c *Cluster) Nodes() []*node.Node {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	nodes := make([]*node.Node, 0, len(c.nodes))
-	for _, n := range c.nodes {
-		if running(n) {
-			nodes = append(nodes, n)
-		}
-	}
-	slices.SortFunc(nodes, func(a, b *node.Node) int { return cmp.Compare(a.ID(), b.ID()) })
-	return nodes
-}
-
 // Node returns the running node with this ID.
 func (c *Cluster) Node(id skipgraph.ID) (*node.Node, bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	n, ok := c.nodes[id]
-	return n, ok && running(n)
+	if s, ok := c.nodes[id]; ok && running(s.Node) {
+		return s.Node, true
+	}
+	return nil, false
 }
 
 func running(n *node.Node) bool {
@@ -271,9 +278,7 @@ func (c *Cluster) Close() error {
 	defer c.mu.Unlock()
 	c.closed = true
 	for _, n := range c.nodes {
-		if err := n.Close(); !errors.Is(err, fault.Refused) { // it was revoked
-			errs = append(errs, err)
-		}
+		errs = append(errs, stop(n.Node))
 	}
 	return errors.Join(errs...)
 }

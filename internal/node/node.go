@@ -173,6 +173,7 @@ func (n *Node) shutDown() (err error) {
 		err = n.transport.Close()
 	}
 	n.tasks.Stop()
+	n.notify()
 	return errors.Join(n.tasks.Err(), err, n.saves.Close(n.folder.Close))
 }
 

@@ -47,11 +47,16 @@ func (n *Node) Status() Status {
 	return s
 }
 
+// stopped is the state of a node that does not run. Only it knows that.
+const stopped peer.State = "stopped"
+
 // state is the node's own view. The caller holds mu.
 func (n *Node) state() peer.State {
-	switch {
-	case n.standing.State != "" && !n.standing.Placed:
+	switch out := n.standing.State != "" && !n.standing.Placed; {
+	case out && (!n.tasks.Ended() || n.standing.State == peer.Left || n.standing.State == peer.Revoked):
 		return n.standing.State
+	case n.tasks.Ended():
+		return stopped
 	case n.grant != nil:
 		return peer.Active
 	}
