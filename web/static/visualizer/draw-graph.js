@@ -24,7 +24,7 @@ const dotRadius = (camera, band) => clamp(Math.min(camera.scaleX * 0.3, band.lan
  */
 export function drawBands(camera) {
   const room = camera.narrow ? 6 : 8;
-  let free = camera.bottom - LINE / 3;
+  let free = camera.bottom - LINE / 2;
   const bands = visibleBands(camera).map((band) => ({
     band, top: Math.max(camera.y(band.top), camera.top), bottom: Math.min(camera.y(band.top + band.height), camera.bottom),
   }));

@@ -40,7 +40,10 @@ const player = new Player((step) => {
 
 /** @returns {import('./node-panel.js').NodeAction[]} */
 function nodeActions() {
-  const searchFrom = (/** @type {ID} */ via) => form.submit({ via, target: byId('target', HTMLInputElement).value });
+  const searchFrom = (/** @type {ID} */ via) => {
+    const { value } = byId('target', HTMLInputElement);
+    form.submit({ via, target: value === via ? '' : value }); // A node's search for itself has no path to show.
+  };
   return [{ label: 'Search for it', run: open }, ...(network?.demo ? [{ label: 'Search from it', run: searchFrom }] : [])];
 }
 
