@@ -16,7 +16,7 @@ MODULES := web/node_modules/.package-lock.json
 # Several targets install into the same folders, and the tests need the processors to themselves.
 .NOTPARALLEL:
 
-.PHONY: build bundle test test-go test-js lint lint-go lint-js bench clean deps
+.PHONY: build bundle test test-go test-js lint lint-go lint-js bench sim clean deps
 
 build: bundle
 	go build -o bin/skipguard ./cmd/skipguard
@@ -56,6 +56,12 @@ lint-js: deps
 
 bench:
 	go test -run '^$$' -bench . ./internal/cluster
+
+# See docs/simulation.md.
+FIRST ?= 1
+SEEDS ?= 2000
+sim:
+	go test ./internal/faultsim -run TestSeeds -v -timeout 0 -first $(FIRST) -seeds $(SEEDS)
 
 clean:
 	rm -rf bin web/node_modules web/static/bundle

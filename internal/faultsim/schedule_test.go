@@ -1,0 +1,134 @@
+package faultsim
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+)
+
+// A schedule is all that a seed decides in advance. It names hosts, since who
+// guards whom is known only as the run goes.
+type schedule struct {
+	seed  uint64
+	lease time.Duration
+	// The first hosts found the network, and the others join it under faults.
+	hosts, founders int
+	events          []event
+}
+
+// An event is a fault that begins, lasts, and then ends by itself.
+type event struct {
+	at, lasts time.Duration
+	fault     fault
+}
+
+type fault interface {
+	fmt.Stringer
+	// run returns once the fault is over.
+	run(w *world, lasts time.Duration)
+}
+
+func (s schedule) String() string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "%d hosts, of which %d found the network; the lease is %s\n", s.hosts, s.founders, s.lease)
+	for _, e := range s.events {
+		fmt.Fprintf(&b, "at %8s for %8s: %s\n", e.at, e.lasts, e.fault)
+	}
+	return b.String()
+}
+
+// A planner draws a schedule.
+type planner struct {
+	*rand.Rand
+	schedule
+}
+
+func plan(seed uint64) schedule {
+	p := &planner{Rand: rand.New(rand.NewPCG(seed, 0))}
+	p.seed, p.lease = seed, p.between(20*time.Second, 45*time.Second).Round(time.Second)
+	p.hosts = oneOf(p, 6, 7, 8, 9, 9)
+	p.founders = p.hosts - 1 - p.IntN(2)
+	for h := p.founders; h < p.hosts; h++ {
+		at := p.between(0, stormLength/3)
+		p.add(at, 0, join{place(h), p.squeeze()})
+		p.maybeTripTTP(at)
+	}
+	for range minFaults + p.IntN(maxFaults-minFaults+1) {
+		p.addFault(p.between(0, stormLength))
+	}
+	slices.SortStableFunc(p.events, func(a, b event) int { return cmp.Compare(a.at, b.at) })
+	return p.schedule
+}
+
+func (p *planner) addFault(at time.Duration) {
+	h, lasts := place(p.IntN(p.hosts)), p.length()
+	switch p.IntN(12) {
+	case 0, 1:
+		p.add(at, lasts, leave{h, oneOf(p, samePlace, newAddress, newDisk), p.squeeze()})
+		p.maybeTripTTP(oneOf(p, at, at+lasts))
+	case 2, 3:
+		p.add(at, lasts, crash{h, oneOf(p, trip{}, p.trip()), oneOf(p, samePlace, newAddress, newDisk)})
+	case 4:
+		p.add(at, lasts, revoke{h})
+		p.maybeTripTTP(at)
+	case 5:
+		p.add(at, oneOf(p, lasts, p.lease+lasts), outage{oneOf(p, trip{}, p.trip())})
+	case 6:
+		p.add(at, 2*lasts+time.Second, outage{})
+		p.add(at+lasts/2, lasts, crash{h, trip{}, oneOf(p, samePlace, newAddress)})
+	case 7:
+		p.add(at, lasts, weather{loss: oneOf(p, 0, 5, 20, 50), delay: oneOf(p, 50*time.Millisecond, time.Second, 5*time.Second)})
+	case 8:
+		p.add(at, p.between(10*time.Second, p.lease), isolate{h, withGuards})
+	case 9:
+		p.add(at, lasts, isolate{h, oneOf(p, alone, fromTTP)})
+	case 10:
+		var side split
+		for _, i := range p.Perm(p.hosts)[:2+p.IntN(p.hosts-2)] {
+			side = append(side, place(i))
+		}
+		p.add(at, lasts, side)
+	case 11:
+		by := oneOf(p, 3*time.Second, p.lease, 6*time.Minute)
+		p.add(at, lasts, skew{oneOf(p, h, h, ttpPlace), oneOf(p, by, -by)})
+	}
+}
+
+func (p *planner) add(at, lasts time.Duration, f fault) {
+	p.events = append(p.events, event{at, lasts, f})
+}
+
+// maybeTripTTP may kill the TTP in the middle of the change that begins at this time.
+func (p *planner) maybeTripTTP(at time.Duration) {
+	if p.IntN(3) == 0 {
+		p.add(at, p.between(0, 3*time.Second), outage{p.trip()})
+	}
+}
+
+func (p *planner) trip() trip {
+	if p.IntN(2) == 0 {
+		return trip{write, 1 + p.IntN(10), p.IntN(2) == 0}
+	}
+	return trip{message, 1 + p.IntN(50), p.IntN(2) == 0}
+}
+
+func (p *planner) squeeze() squeeze {
+	if p.IntN(3) == 0 {
+		return squeeze{}
+	}
+	return squeeze{oneOf(p, fromTTP, fromTTP, withGuards), p.between(2*time.Second, 20*time.Second)}
+}
+
+// length is either too short for a suspension, or mostly long enough.
+func (p *planner) length() time.Duration {
+	return oneOf(p, p.between(0, 3*time.Second), p.between(3*time.Second, 20*time.Second))
+}
+
+func (p *planner) between(low, high time.Duration) time.Duration {
+	return (low + time.Duration(p.Int64N(int64(high-low)))).Round(time.Millisecond)
+}
+
+func oneOf[T any](p *planner, choices ...T) T { return choices[p.IntN(len(choices))] }
