@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"strings"
@@ -22,20 +23,25 @@ type adminAPI struct {
 func (r *router) addAdminRoutes(s *ttp.Server) {
 	a := adminAPI{s}
 	r.mux.Get("/admin", web.Handler(web.Admin).ServeHTTP)
-	admin := r.mux.With(r.requireToken(s.Authorize))
+	admin := r.mux.With(r.requireAdmin(s))
 	admin.Get("/v1/admin/nodes", r.serve(http.StatusOK, a.members))
+	admin.Post("/v1/admin/nodes/{id}/revoke", r.serve(http.StatusOK, a.revoke))
 	admin.Get("/v1/admin/invites", r.serve(http.StatusOK, a.invites))
 	admin.Post("/v1/admin/invites", r.serve(http.StatusCreated, a.createInvite))
 	admin.Delete("/v1/admin/invites/{id}", r.serve(http.StatusNoContent, a.cancelInvite))
 }
 
-func (r *router) requireToken(valid func(token string) bool) func(http.Handler) http.Handler {
+func (r *router) requireAdmin(s *ttp.Server) func(http.Handler) http.Handler {
+	return r.requireToken("the TTP's "+ttp.TokenFile, s.Authorize)
+}
+
+func (r *router) requireToken(file string, valid func(token string) bool) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 			scheme, token, _ := strings.Cut(req.Header.Get("Authorization"), " ")
 			if !strings.EqualFold(scheme, "Bearer") || !valid(strings.TrimSpace(token)) {
 				w.Header().Set("WWW-Authenticate", `Bearer realm="skipguard"`)
-				r.fail(w, req, fault.Unauthorized.Errorf("the token is missing or wrong: send the one in the TTP's %s as a Bearer token", ttp.TokenFile))
+				r.fail(w, req, fault.Unauthorized.Errorf("the token is missing or wrong: send the one in %s as a Bearer token", file))
 				return
 			}
 			next.ServeHTTP(w, req)
@@ -54,6 +60,10 @@ type member struct {
 	Expires  time.Time      `json:"expires,omitzero"`
 }
 
+func newMember(m ttp.Member) member {
+	return member{m.ID, m.State, m.Reason, m.Hardware, m.Address, m.Label, list(m.Guards), m.Expires.UTC()}
+}
+
 func (a adminAPI) members(req *http.Request) (any, error) {
 	after, err := idParam(req, "after")
 	if err != nil {
@@ -66,12 +76,27 @@ func (a adminAPI) members(req *http.Request) (any, error) {
 	page, next := a.ttp.Members(after, limit)
 	nodes := make([]member, len(page))
 	for i, m := range page {
-		nodes[i] = member{m.ID, m.State, m.Reason, m.Hardware, m.Address, m.Label, list(m.Guards), m.Expires.UTC()}
+		nodes[i] = newMember(m)
 	}
 	return struct {
 		Nodes []member      `json:"nodes"`
 		Next  *skipgraph.ID `json:"next"`
 	}{nodes, next}, nil
+}
+
+func (a adminAPI) revoke(req *http.Request) (any, error) {
+	id, err := pathID(req)
+	if err != nil {
+		return nil, err
+	}
+	var request struct{ Reason string }
+	if err := readOptions(req, &request, `{"reason": "its disk was stolen"}`); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(req.Context(), revokeWait)
+	defer cancel()
+	m, err := a.ttp.Revoke(ctx, id, request.Reason)
+	return newMember(m), err
 }
 
 type invite struct {

@@ -36,6 +36,11 @@ type Config struct {
 	// Hosts are the names, besides localhost, under which requests may arrive
 	// on loopback: those of a reverse proxy on the same machine.
 	Hosts []string
+	// Token is what [Node] asks of its operator. If it is empty, nobody passes.
+	Token string
+	// InstanceKey is a secret of this run, by which a client that has it too can
+	// tell this [Node] from any other server before it sends the token.
+	InstanceKey string
 	// MaxNodes is the size past which [Demo] adds no node. Zero means [MaxDemoNodes].
 	MaxNodes int
 }
@@ -57,13 +62,14 @@ func (h *Handler) Close() {
 // Node returns the handler for the API of n.
 func Node(n *node.Node, config Config) *Handler {
 	r, id := newRouter(n, config, web.Visualizer), n.ID()
-	r.describe(tagNode)
+	r.describe(tagNode, tagProcess)
 	a := r.addNodeRoutes(vantage{Self: &id}, func() []*node.Node { return []*node.Node{n} }, func(from *skipgraph.ID) (*node.Node, error) {
 		if from != nil && *from != id {
 			return nil, fault.BadInput.Errorf("this is node %s, and only the demo can speak for another: name no initiator", id)
 		}
 		return n, nil
 	})
+	r.addOwnRoutes(a, config)
 	n.Watch(a.changed)
 	return &Handler{r.mux, a.hub}
 }
@@ -84,6 +90,7 @@ func Demo(c *cluster.Cluster, config Config) *Handler {
 	r.addAdminRoutes(c.TTP())
 	r.addDemoRoutes(d)
 	a := r.addNodeRoutes(vantage{Demo: true}, c.Nodes, d.choose)
+	a.demo = d
 	c.Watch(a.changed)
 	return &Handler{r.mux, a.hub}
 }

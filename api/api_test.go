@@ -51,7 +51,7 @@ func start(t testing.TB, nodes int) *fixture {
 		f.contracts[s.URL] = contract
 		return s.URL
 	}
-	config := api.Config{Hosts: []string{"Proxy.example"}, MaxNodes: nodes + 1}
+	config := api.Config{Hosts: []string{"Proxy.example"}, MaxNodes: nodes + 1, Token: nodeToken, InstanceKey: instanceKey}
 	f.node, f.admin, f.demo = serve(api.Node(c.Nodes()[0], config)), serve(api.Admin(c.TTP(), config)), serve(api.Demo(c, config))
 	return f
 }
@@ -108,6 +108,9 @@ func TestAPI(t *testing.T) {
 	t.Run("search events", f.testSearchEvents)
 	t.Run("bad messages", f.testBadMessages)
 	t.Run("add a node", f.testAddNode)
+	t.Run("crash and return", f.testCrashAndReturn)
+	t.Run("leave", f.testLeave)
+	t.Run("revoke", f.testRevoke)
 	t.Run("OpenAPI", f.testOpenAPI)
 }
 
@@ -254,6 +257,15 @@ func (f *fixture) testProblems(t *testing.T) {
 		{"POST", invites, f.token, `{"tll":"1h"}`, 400, "bad-input", "tll"},
 		{"POST", invites, f.token, `{"ttl":"-1h"}`, 400, "bad-input", "positive"},
 		{"POST", invites, f.token, `{} {}`, 400, "bad-input", "follows"},
+		{"POST", f.admin + "/v1/admin/nodes/1/revoke", f.token, "", 404, "not-found", "no node"},
+		{"POST", f.admin + "/v1/admin/nodes/zz/revoke", f.token, "", 400, "bad-input", "0x1234"},
+		{"POST", f.admin + "/v1/admin/nodes/1/revoke", f.token, `{"raeson":""}`, 400, "bad-input", "raeson"},
+		{"POST", f.demo + "/v1/demo/nodes/1/behave", f.token, "", 400, "bad-input", "honest"},
+		{"POST", f.demo + "/v1/demo/nodes/1/behave", f.token, `{"mode":"crash"}`, 404, "not-found", "no node"},
+		{"POST", f.demo + "/v1/node/leave", f.token, "", 400, "bad-input", "from=ID"},
+		{"POST", f.node + "/v1/node/leave", f.token, "", 401, "unauthorized", "api.token"},
+		{"POST", f.node + "/v1/node/leave?from=1", nodeToken, "", 400, "bad-input", "demo"},
+		{"GET", f.node + "/v1/node/instance", "", "", 400, "bad-input", "challenge"},
 		{"DELETE", invites + "/1", f.token, "", 404, "not-found", "invite"},
 	} {
 		reply, header := call(t, tc.status, tc.method, tc.url, tc.token, tc.body)

@@ -9,6 +9,7 @@ import (
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -21,8 +22,67 @@ type demoAPI struct {
 }
 
 func (r *router) addDemoRoutes(d *demoAPI) {
-	admin := r.mux.With(r.requireToken(d.cluster.TTP().Authorize))
+	admin := r.mux.With(r.requireAdmin(d.cluster.TTP()))
 	admin.Post("/v1/demo/nodes", r.serve(http.StatusCreated, d.addNode))
+	admin.Post("/v1/demo/nodes/{id}/behave", r.serve(http.StatusOK, d.behave))
+	admin.Post("/v1/node/leave", r.serve(http.StatusOK, d.leave))
+}
+
+// demoGraph is what the demo adds to /v1/graph.
+type demoGraph struct {
+	Stopped []nodeState    `json:"stopped"`
+	Modes   []cluster.Mode `json:"modes"`
+}
+
+func (d *demoAPI) graph() *demoGraph {
+	g := &demoGraph{Stopped: []nodeState{}, Modes: cluster.Modes()}
+	for _, n := range d.cluster.Stopped() {
+		g.Stopped = append(g.Stopped, d.stoppedState(n))
+	}
+	return g
+}
+
+// stoppedState asks the TTP too: a node that is revoked while it is down never hears of it.
+func (d *demoAPI) stoppedState(n *node.Node) nodeState {
+	s := stateOf(n)
+	var after *skipgraph.ID
+	if s.ID > 0 {
+		after = new(s.ID - 1)
+	}
+	if page, _ := d.cluster.TTP().Members(after, 1); len(page) == 1 && page[0].ID == s.ID && page[0].State == peer.Revoked {
+		s.State = string(peer.Revoked)
+	}
+	return s
+}
+
+func (d *demoAPI) behave(req *http.Request) (any, error) {
+	id, err := pathID(req)
+	if err != nil {
+		return nil, err
+	}
+	var request struct{ Mode cluster.Mode }
+	if err := readOptions(req, &request, `{"mode": "crash"}`); err != nil {
+		return nil, err
+	}
+	return map[string]any{"id": id, "mode": request.Mode}, d.setMode(req, id, request.Mode)
+}
+
+func (d *demoAPI) leave(req *http.Request) (any, error) {
+	id, err := idParam(req, "from")
+	if err != nil {
+		return nil, err
+	}
+	if id == nil {
+		return nil, fault.BadInput.Errorf("the demo has many nodes: name the one that is to leave with from=ID")
+	}
+	return nodeState{*id, string(peer.Left)}, d.setMode(req, *id, cluster.Leave)
+}
+
+func (d *demoAPI) setMode(req *http.Request, id skipgraph.ID, mode cluster.Mode) error {
+	// A caller that hangs up must not cut a handover short.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(req.Context()), behaveTimeout)
+	defer cancel()
+	return d.cluster.Behave(ctx, id, mode)
 }
 
 func (d *demoAPI) addNode(req *http.Request) (any, error) {
@@ -48,7 +108,7 @@ func (d *demoAPI) choose(from *skipgraph.ID) (*node.Node, error) {
 	if n, ok := d.cluster.Node(*from); ok {
 		return n, nil
 	}
-	return nil, fault.NotFound.Errorf("the demo has no node %s: /v1/graph lists its nodes", from)
+	return nil, fault.NotFound.Errorf("the demo has no node %s that runs: /v1/graph lists its nodes", from)
 }
 
 // readyNode prefers the middle of the ring. People try small targets first,

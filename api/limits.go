@@ -21,6 +21,15 @@ const (
 	// addTimeout bounds the start of one more node in the demo.
 	addTimeout = 20 * time.Second
 
+	// revokeWait is how long a revocation's reply waits for the node's
+	// certificates to be retired.
+	revokeWait = 4 * time.Second
+
+	// leaveTimeout bounds a leave, with its handover, and behaveTimeout a change
+	// of mode in the demo, whose page waits less long.
+	leaveTimeout  = 25 * time.Second
+	behaveTimeout = 12 * time.Second
+
 	// searchTimeout bounds one search, with its detours.
 	searchTimeout = 10 * time.Second
 )

@@ -28,6 +28,8 @@ type nodeAPI struct {
 	choose  chooser
 	hub     *hub.Hub
 	metrics searchMetrics
+	// demo is nil on a real node.
+	demo *demoAPI
 }
 
 func (r *router) addNodeRoutes(v vantage, nodes func() []*node.Node, choose chooser) *nodeAPI {
@@ -86,10 +88,15 @@ func (a *nodeAPI) graph(*http.Request) (any, error) {
 	for _, n := range a.nodes() {
 		nodes = append(nodes, newNodeStatus(n.Status()))
 	}
+	var demo *demoGraph
+	if a.demo != nil {
+		demo = a.demo.graph()
+	}
 	return struct {
 		vantage
 		Nodes []nodeStatus `json:"nodes"`
-	}{a.vantage, nodes}, nil
+		*demoGraph
+	}{a.vantage, nodes, demo}, nil
 }
 
 func newNodeStatus(s node.Status) nodeStatus {

@@ -15,10 +15,11 @@ var openAPISource []byte
 
 // The tags of openapi.yaml. Each operation has one, which says who serves it.
 const (
-	tagCommon = "common"
-	tagNode   = "node"
-	tagAdmin  = "admin"
-	tagDemo   = "demo"
+	tagCommon  = "common"
+	tagNode    = "node"
+	tagProcess = "process"
+	tagAdmin   = "admin"
+	tagDemo    = "demo"
 )
 
 // describe serves the description of the common operations and of those with these tags.

@@ -10,6 +10,7 @@ info:
 tags:
   - {name: common, description: On every listener.}
   - {name: node, description: On a node and in the demo.}
+  - {name: process, description: Only on a node.}
   - {name: admin, description: On the TTP's admin listener and in the demo.}
   - {name: demo, description: Only in the demo.}
 
@@ -151,6 +152,32 @@ paths:
           description: The node.
           content: {application/json: {schema: {$ref: "#/components/schemas/Node"}}}
         default: *problem
+  /v1/node/leave:
+    post:
+      tags: [node]
+      operationId: leave
+      summary: Hand over the wards, leave the network and stop; 503 if the TTP is down
+      security: [{nodeToken: []}]
+      parameters: [*from]
+      responses:
+        "200":
+          description: It has left.
+          content: {application/json: {schema: &nodeState {$ref: "#/components/schemas/NodeState"}}}
+        default: *problem
+  /v1/node/instance:
+    get:
+      tags: [process]
+      operationId: showInstance
+      summary: Show that this process wrote the api.json in the node's folder
+      parameters:
+        - {name: challenge, in: query, required: true, description: Random text., schema: {type: string, minLength: 1}}
+      responses:
+        "200":
+          description: The HMAC-SHA-256 of the challenge, under the key in that file.
+          content:
+            application/json:
+              schema: {type: object, required: [mac], properties: {mac: {type: string, contentEncoding: base64}}}
+        default: *problem
   /v1/graph:
     get:
       tags: [node]
@@ -190,6 +217,23 @@ paths:
         "200":
           description: One page, by ID.
           content: {application/json: {schema: {$ref: "#/components/schemas/Members"}}}
+        default: *problem
+  /v1/admin/nodes/{id}/revoke:
+    post:
+      tags: [admin]
+      operationId: revoke
+      summary: Put a node out of the network for good
+      security: *token
+      parameters:
+        - {name: id, in: path, required: true, schema: *input}
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, additionalProperties: false, properties: {reason: {type: string}}}
+      responses:
+        "200":
+          description: The revocation is durable. The state is "revoked" once the node's certificates are retired.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Member"}}}
         default: *problem
   /v1/admin/invites:
     get:
@@ -246,9 +290,32 @@ paths:
             application/json:
               schema: {type: object, required: [id], properties: {id: &id {$ref: "#/components/schemas/ID"}}}
         default: *problem
+  /v1/demo/nodes/{id}/behave:
+    post:
+      tags: [demo]
+      operationId: behave
+      summary: Switch a node to a mode
+      security: *token
+      parameters:
+        - {name: id, in: path, required: true, schema: *input}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [mode]
+              additionalProperties: false
+              properties: {mode: &mode {type: string, description: One of the modes in /v1/graph., examples: [honest, leave, crash]}}
+      responses:
+        "200":
+          description: It has switched.
+          content: {application/json: {schema: {type: object, required: [id, mode], properties: {id: *id, mode: *mode}}}}
+        default: *problem
 
 components:
   securitySchemes:
+    nodeToken: {type: http, scheme: bearer, description: "The text of the node's api.token or, in the demo, of admin.token."}
     adminToken: {type: http, scheme: bearer, description: The text of the TTP's admin.token.}
   parameters:
     Nonce:
@@ -267,7 +334,7 @@ components:
     IDInput: {type: string, description: 0x hex in either case or decimal; at most 64 bits., examples: ["0x1234", "4660"]}
     NonceInput: {type: string, pattern: "^([0-9a-fA-F]{2}){16,32}$"}
     Guards: {type: array, description: "Main, left and right.", items: *id, minItems: 3, maxItems: 3}
-    State: {type: string, enum: [joining, active, suspended, left, revoked]}
+    State: {type: string, description: Only a node itself says "stopped"., enum: [joining, active, suspended, left, revoked, stopped]}
     Problem:
       type: object
       required: [type, title, status, detail]
@@ -382,6 +449,10 @@ components:
           type: [object, "null"]
           required: [version, not_before, not_after]
           properties: {version: {type: integer}, not_before: *time, not_after: *time}
+    NodeState:
+      type: object
+      required: [id, state]
+      properties: {id: *id, state: *state}
     Graph:
       type: object
       required: [demo, self, nodes]
@@ -389,6 +460,8 @@ components:
         demo: {type: boolean}
         self: *idOrNull
         nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
+        stopped: {type: array, description: "In the demo, the nodes that crashed, left or were revoked.", items: *nodeState}
+        modes: {type: array, description: "In the demo, the ways in which a node can behave.", items: *text}
     Member:
       type: object
       required: [id, state, reason, hardware, address, label, guards]

@@ -10,6 +10,8 @@ import (
 	"net/url"
 	"strconv"
 
+	"github.com/go-chi/chi/v5"
+
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/textfile"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -43,6 +45,16 @@ func parseID(s string) (*skipgraph.ID, error) {
 	return &id, err
 }
 
+// pathID returns the {id} of the route.
+func pathID(req *http.Request) (skipgraph.ID, error) {
+	text, err := url.PathUnescape(chi.URLParam(req, "id"))
+	if err != nil {
+		return 0, fault.BadInput.Wrap(err)
+	}
+	id, err := skipgraph.ParseID(text)
+	return id, fault.BadInput.Wrap(err)
+}
+
 // limitParam returns the size of a page.
 func limitParam(req *http.Request, usual, most int) (int, error) {
 	limit, err := param(req, "limit", func(s string) (int, error) {
@@ -66,6 +78,18 @@ func decodeStrictly(data []byte, into any) error {
 	}
 	if d.InputOffset() != int64(len(data)) {
 		return fmt.Errorf("text follows the object at byte %d", d.InputOffset())
+	}
+	return nil
+}
+
+// readOptions reads a small body that is like example. An empty one sets nothing.
+func readOptions(req *http.Request, into any, example string) error {
+	body, err := readText(req, maxAdminBody)
+	if err != nil || len(body) == 0 {
+		return err
+	}
+	if err := decodeStrictly(body, into); err != nil {
+		return fault.BadInput.Errorf("the body must be like %s: %w", example, err)
 	}
 	return nil
 }

@@ -59,12 +59,16 @@ func NewAdmin(config AdminConfig) (*Admin, error) {
 	if err != nil {
 		return nil, err
 	}
-	// This also keeps a key file, given by mistake, off the wire.
-	if config.Token == "" || strings.ContainsFunc(config.Token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+	if !isToken(config.Token) {
 		return nil, fault.BadInput.Errorf("the admin token is empty, or not one word of ASCII: use the TTP's admin.token")
 	}
 	ttp.token = config.Token
 	return &Admin{ttp}, nil
+}
+
+// isToken also keeps a key file, given by mistake, off the wire.
+func isToken(s string) bool {
+	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' })
 }
 
 // Members yields every member in order of ID, a page at a time. An error ends the sequence.
@@ -95,6 +99,19 @@ func (a *Admin) Members(ctx context.Context) iter.Seq2[Member, error] {
 			query.Set("after", after.String())
 		}
 	}
+}
+
+// Revoke puts a node out of the network for good, and may be repeated. If its
+// guards are slow to drop its certificate, the member's State is not "revoked"
+// yet, and becomes so with no further call.
+func (a *Admin) Revoke(ctx context.Context, id skipgraph.ID, reason string) (Member, error) {
+	body, err := json.Marshal(map[string]string{"reason": reason})
+	if err != nil {
+		return Member{}, err
+	}
+	var m Member
+	err = a.call(ctx, http.MethodPost, "nodes/"+id.String()+"/revoke", nil, body, &m)
+	return m, err
 }
 
 // CreateInvite makes an invite that expires after ttl, or after the TTP's

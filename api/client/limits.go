@@ -13,4 +13,6 @@ const (
 	// requestTimeout bounds one request to one server. It is longer than the
 	// time that a node gives a search, so that the node can say what went wrong.
 	requestTimeout = 12 * time.Second
+	// leaveTimeout does the same for a leave, which waits for a handover.
+	leaveTimeout = 30 * time.Second
 )

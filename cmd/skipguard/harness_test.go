@@ -157,6 +157,12 @@ type daemon struct {
 // start runs a daemon until the end of the test, and waits for its announcement.
 func (m *machine) start(args ...string) *daemon {
 	m.t.Helper()
+	return m.launch(args...)()
+}
+
+// launch is start, with the wait left to the function that it returns.
+func (m *machine) launch(args ...string) func() *daemon {
+	m.t.Helper()
 	d := &daemon{t: m.t, cmd: m.command(append(args, "--json")...)}
 	d.cmd.Stderr = &d.log
 	stdout, err := d.cmd.StdoutPipe()
@@ -168,10 +174,13 @@ func (m *machine) start(args ...string) *daemon {
 			m.t.Logf("%q:\n%s", args, &d.log)
 		}
 	})
-	if err := json.NewDecoder(stdout).Decode(d); err != nil || d.URL == "" {
-		m.t.Fatalf("%q did not start: %v", args, err)
+	return func() *daemon {
+		m.t.Helper()
+		if err := json.NewDecoder(stdout).Decode(d); err != nil || d.URL == "" {
+			m.t.Fatalf("%q did not start: %v", args, err)
+		}
+		return d
 	}
-	return d
 }
 
 // kill is kill -9. It does nothing to a process that has ended.

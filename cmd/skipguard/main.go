@@ -67,6 +67,7 @@ Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answe
 		group("ttp", "Create and run the trusted third party", ttpInitCommand(out), ttpServeCommand(out)),
 		adminCommand(out),
 		nodeCommand(out),
+		leaveCommand(out),
 		searchCommand(out),
 		rangeCommand(out),
 		nameCommand(out),

@@ -1,9 +1,11 @@
 package main
 
 import (
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"strings"
 
@@ -13,8 +15,6 @@ import (
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/node"
 )
-
-const nodeTokenFile = "api.token"
 
 func nodeCommand(out *output) *cobra.Command {
 	var (
@@ -28,7 +28,8 @@ func nodeCommand(out *output) *cobra.Command {
 		Use:   "node --data DIR --ttp ADDRS --trust FILE",
 		Short: "Run a node",
 		Long: `Run a node. The first start spends an invite from "skipguard admin invite".
-Later starts find the node's identity in its data folder, and need none.`,
+Later starts find the node's identity in its data folder, and need none.
+A signal stops it for a restart; "skipguard leave" takes it out of the network.`,
 		Args: cobra.NoArgs,
 	}
 	data.add(cmd, "keep the node's identity and state in this folder")
@@ -68,9 +69,16 @@ Later starts find the node's identity in its data folder, and need none.`,
 		defer func() { err = errors.Join(err, n.Close()) }()
 
 		// Only now is the folder known to be this node's, and locked.
-		if _, err := disk.EnsureToken(filepath.Join(config.Dir, nodeTokenFile)); err != nil {
+		if apiConfig.Token, err = disk.EnsureToken(filepath.Join(config.Dir, api.NodeTokenFile)); err != nil {
 			return err
 		}
+		apiConfig.InstanceKey = rand.Text()
+		path := filepath.Join(config.Dir, instanceFile)
+		if err := (instance{l.url(), apiConfig.InstanceKey}).write(path); err != nil {
+			return err
+		}
+		defer os.Remove(path) //nolint:errcheck // A stale file does no harm.
+
 		return l.serve(ctx, api.Node(n, apiConfig), config.Log, n.Done(), func() error {
 			return out.print(
 				map[string]any{"id": n.ID(), "listen": n.Addr(), "url": l.url()},

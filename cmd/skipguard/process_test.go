@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/skipguard/skipguard/api"
 	"github.com/skipguard/skipguard/api/client"
 )
 
@@ -68,8 +69,8 @@ func TestSearchesOutliveTheTTP(t *testing.T) {
 	ttp.kill()
 	check(t, everySearch())
 
-	if info, err := os.Stat(m.path("node0", nodeTokenFile)); err != nil || info.Mode().Perm() != 0o600 {
-		t.Errorf("%s: %v, %v", nodeTokenFile, info, err)
+	if info, err := os.Stat(m.path("node0", api.NodeTokenFile)); err != nil || info.Mode().Perm() != 0o600 {
+		t.Errorf("%s: %v, %v", api.NodeTokenFile, info, err)
 	}
 	for _, n := range nodes {
 		n.stop()

@@ -1,0 +1,40 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+func adminRevokeCommand(out *output, flags *adminFlags) *cobra.Command {
+	var reason string
+	cmd := &cobra.Command{
+		Use:   "revoke ID",
+		Short: "Put a node out of the network for good",
+		Args:  oneArgument(`the node's ID, from "skipguard admin nodes"`),
+	}
+	cmd.Flags().StringVar(&reason, "reason", "", "`TEXT` for the member list, which the node is told too")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		id, err := skipgraph.ParseID(args[0])
+		if err != nil {
+			return fault.BadInput.Wrap(err)
+		}
+		admin, err := flags.client()
+		if err != nil {
+			return err
+		}
+		m, err := admin.Revoke(cmd.Context(), id, reason)
+		if err != nil {
+			return err
+		}
+		text := fmt.Sprintf("Node %s is revoked: %s\n", m.ID, cell(m.Reason))
+		if m.State != "revoked" {
+			text += fmt.Sprintf("It is listed as %s until its guards have dropped its certificate.\n", cell(m.State))
+		}
+		return out.print(m, text)
+	}
+	return cmd
+}
