@@ -26,10 +26,10 @@ const (
 	Admin      Page = "static/admin.html"
 )
 
-// policy allows only this origin's own files and API. Trusted Types, with no
-// policy to make any, turn each use of an HTML sink into an error.
-const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
-	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
+// policy allows only this origin's own files and API. Trusted Types turn each
+// use of an HTML sink into an error: their one policy only names the worker.
+const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; worker-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types verify-worker"
 
 // The verifier is bundled by "make build". A binary built without it serves
 // noVerifier in its place, and the visualizer then asks the node to check proofs.

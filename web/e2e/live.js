@@ -8,14 +8,15 @@ import { chipsIn, nodesOf, shows, visit } from './steps.js';
 
 export const liveCases = {
   async 'adds a node, and sees it join live'({ page, demo }) {
+    const before = (await nodesOf(demo)).length;
     await visit(page, demo.url);
-    await shows(page, '#summary', 'Demo · 8 members');
+    await shows(page, '#summary', `Demo · ${before} members`);
     await page.click('#add-node');
     await page.fill('#token', demo.token);
     const [response] = await Promise.all([page.waitForResponse('**/v1/demo/nodes'), page.keyboard.press('Enter')]);
     const { id } = await response.json();
     await page.locator(`#graph [data-id="${id}"]:not(.outside)`).waitFor();
-    await shows(page, '#summary', '9 members');
+    await shows(page, '#summary', `${before + 1} members`);
     await shows(page, '#activity', new RegExp(`Node ${id.slice(2, 6)}\\w* is active`));
   },
 

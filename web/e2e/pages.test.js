@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { after, before, describe, it } from 'node:test';
 import { chromium } from 'playwright-core';
 import { adminCases } from './admin.js';
+import { churnCases } from './churn.js';
 import { chromiumPath, startDemo, watchedPage } from './harness.js';
 import { liveCases } from './live.js';
 import { proofCases } from './proofs.js';
@@ -31,8 +32,8 @@ describe('the pages, in Chromium', { skip }, () => {
   });
 
   // Each case gets a fresh tab, and fails on any console error that it does not
-  // take out of errors itself. The live cases come last: they change the network.
-  for (const [name, run] of Object.entries({ ...searchCases, ...proofCases, ...adminCases, ...liveCases })) {
+  // take out of errors itself. The live and churn cases come last: they change the network.
+  for (const [name, run] of Object.entries({ ...searchCases, ...proofCases, ...adminCases, ...churnCases, ...liveCases })) {
     it(name, async (t) => {
       const { page, errors } = await watchedPage(browser, { reducedMotion: 'reduce', permissions: ['clipboard-read', 'clipboard-write'] });
       t.after(() => page.close());

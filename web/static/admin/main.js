@@ -37,7 +37,7 @@ function signOut() {
 
 async function load() {
   if (!token()) return signOut();
-  await loadMembers();
+  await loadMembers(attempt);
   await loadInvites(attempt);
   show(true);
 }

@@ -3,9 +3,10 @@
 import { requestJSON } from '../api.js';
 import { byId, fill, html } from '../dom.js';
 import { token } from '../token.js';
+import { askToRevoke } from './revoke.js';
 import { table, userText } from './table.js';
 
-/** @typedef {{id: string, state: string, hardware: string, address: string, label: string, guards: string[]}} Member */
+/** @typedef {{id: string, state: string, reason: string, hardware: string, address: string, label: string, guards: string[]}} Member */
 
 const PAGE_SIZE = 50;
 
@@ -14,18 +15,20 @@ let trail = [''];
 /** @type {string | null} */
 let next = null;
 
-export async function loadMembers(pages = trail) {
+/** @param {import('./invites.js').Attempt} attempt */
+export async function loadMembers(attempt, pages = trail) {
   /** @type {{nodes: Member[], next: string | null}} */
   const page = await requestJSON('/v1/admin/nodes', { token: token(), params: { limit: String(PAGE_SIZE), after: pages.at(-1) } });
   trail = pages;
   next = page.next;
   fill(byId('members', HTMLElement), table(page.nodes, {
     Node: ({ id }) => html('code', {}, id),
-    State: ({ state }) => html('span', { class: 'state', 'data-state': state }, state),
+    State: ({ state, reason }) => html('div', {}, html('span', { class: 'state', 'data-state': state }, state), reason && html('p', { class: 'reason muted' }, userText(reason))),
     Hardware: ({ hardware }) => hardware,
     Label: ({ label }) => userText(label),
     Address: ({ address }) => userText(address),
     Guards: ({ guards }) => guards.length > 0 && html('span', {}, ...guards.map(guard)),
+    Action: ({ id, state }) => state !== 'revoked' && html('button', { type: 'button', 'aria-label': `Revoke ${id}`, click: () => askToRevoke(id, attempt, () => loadMembers(attempt)) }, 'Revoke'),
   }, 'No node has registered yet. Create an invite for the first.'));
 
   const before = (trail.length - 1) * PAGE_SIZE;
@@ -45,10 +48,10 @@ function guard(id, role) {
   return html('span', { class: 'guard', title }, html('b', { class: 'mark' }, 'MLR'[role]), html('code', {}, id.slice(2, 8)));
 }
 
-/** @param {(action: () => Promise<void>) => void} attempt */
+/** @param {import('./invites.js').Attempt} attempt */
 export function setUpMembers(attempt) {
   const turn = (/** @type {string[]} */ pages) => attempt(async () => {
-    await loadMembers(pages);
+    await loadMembers(attempt, pages);
     byId('members-title', HTMLElement).focus();
   });
   byId('previous', HTMLElement).addEventListener('click', () => turn(trail.slice(0, -1)));

@@ -2,6 +2,7 @@
 // asking the node, and keeps track of whose word a verdict rests on.
 
 import { isProblem, request, requestJSON } from '../api.js';
+import { verifyInBackground } from './background.js';
 
 /** @typedef {import('../id.js').ID} ID */
 /** @typedef {{node: ID, from: ID | null, to: ID | null, guards: ID[]}} Hop */
@@ -26,7 +27,7 @@ const KEY = 'skipguard.trust';
 
 /** @type {Verifier} */
 const verifier = await import(BUNDLE);
-/** @type {Trust | undefined} */
+/** @type {string | undefined} */
 let nodeTrust;
 
 /** @returns {Basis} */
@@ -59,21 +60,24 @@ export function expireNodeTrust() {
  */
 export async function check(text, expect = {}) {
   const by = basis();
-  const own = sessionStorage.getItem(KEY);
+  const trust = by !== 'node' && (sessionStorage.getItem(KEY) ?? (nodeTrust ??= await request('/v1/trust')));
+  const outcome = await (trust === false ? askNode(text, expect) : verifyInBackground({ trust, text, expect }));
+  if ('reason' in outcome) return { basis: by, reason: outcome.reason };
+  const { answer } = outcome;
+  // A list of pages is played by the path of its first.
+  return { basis: by, answer: answer.kind === 'range' ? { ...answer.pages?.[0], ...answer } : answer };
+}
+
+/**
+ * @param {string | Uint8Array<ArrayBuffer>} text
+ * @param {Expect} expect
+ * @returns {Promise<import('./verify-worker.js').Outcome>}
+ */
+async function askNode(text, { nonce }) {
   try {
-    /** @type {Answer} */
-    let answer;
-    if (by === 'node') {
-      answer = await requestJSON('/v1/verify', { method: 'POST', body: text, params: { nonce: expect.nonce } });
-    } else {
-      const trust = own ? verifier.parseTrust(own) : (nodeTrust ??= verifier.parseTrust(await request('/v1/trust')));
-      answer = verifier.verifyAnswer(trust, text, expect);
-    }
-    // A list of pages is played by the path of its first.
-    return { basis: by, answer: answer.kind === 'range' ? { ...answer.pages?.[0], ...answer } : answer };
+    return { answer: await requestJSON('/v1/verify', { method: 'POST', body: text, params: { nonce } }) };
   } catch (error) {
-    const refused = by === 'node' ? isProblem(error, 'not-verified') || isProblem(error, 'bad-input') : error instanceof verifier.VerifyError;
-    if (refused && error instanceof Error) return { basis: by, reason: error.message };
+    if (error instanceof Error && (isProblem(error, 'not-verified') || isProblem(error, 'bad-input'))) return { reason: error.message };
     throw error;
   }
 }

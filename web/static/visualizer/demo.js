@@ -11,6 +11,29 @@ export async function addNode() {
 }
 
 /**
+ * @param {import('../id.js').ID} id
+ * @param {string} mode
+ */
+export async function behave(id, mode) {
+  const reply = await post(`/v1/demo/nodes/${id}/behave`, JSON.stringify({ mode }));
+  const outcome = { honest: 'runs as it should', leave: 'has left', crash: 'has crashed' }[mode] ?? `is in the mode “${mode}”`;
+  if (reply) notify(`Node ${id} ${outcome}.`);
+}
+
+/**
+ * A button for each mode. "honest" has one only if it has something to undo in a node that runs.
+ * @param {string[]} modes
+ * @returns {import('./node-panel.js').NodeAction[]}
+ */
+export function modeActions(modes) {
+  const attacks = modes.some((mode) => !['honest', 'leave', 'crash'].includes(mode));
+  return modes.filter((mode) => attacks || mode !== 'honest').map((mode) => ({
+    label: mode[0].toUpperCase() + mode.slice(1).replaceAll('-', ' '),
+    run: (id) => behave(id, mode),
+  }));
+}
+
+/**
  * Posts with the token, and asks for it while it is missing or wrong. It
  * reports any other failure to the user.
  * @param {string} path

@@ -5,7 +5,7 @@ import { byId, count, fill, sentence } from '../dom.js';
 import { adoptToken } from '../token.js';
 import { listEvent } from './activity.js';
 import { check, expireNodeTrust } from './checker.js';
-import { addNode } from './demo.js';
+import { addNode, modeActions } from './demo.js';
 import { followEvents } from './events.js';
 import { acceptFiles, readFile } from './files.js';
 import { Layout } from './layout.js';
@@ -17,6 +17,7 @@ import { Player } from './player.js';
 import { QueryForm } from './query-form.js';
 import { ask, linkTo } from './query.js';
 import { showDetails, showStatus, showVerdict } from './result-panel.js';
+import { showStopped } from './stopped-panel.js';
 
 /** @typedef {import('../id.js').ID} ID */
 /** @typedef {import('./result-panel.js').Result} Result */
@@ -44,7 +45,7 @@ function nodeActions() {
     const { value } = byId('target', HTMLInputElement);
     form.submit({ via, target: value === via ? '' : value }); // A node's search for itself has no path to show.
   };
-  return [{ label: 'Search for it', run: open }, ...(network?.demo ? [{ label: 'Search from it', run: searchFrom }] : [])];
+  return [{ label: 'Search for it', run: open }, ...(network?.demo ? [{ label: 'Search from it', run: searchFrom }, ...modeActions(network.modes)] : [])];
 }
 
 function showPanels() {
@@ -126,6 +127,7 @@ function showNetwork(loaded) {
   fill(byId('summary', HTMLElement), parts.filter(Boolean).join(' · '));
   fill(byId('caveat', HTMLElement), network.caveats.join(' '));
   byId('demo-tools', HTMLElement).hidden = !network.demo;
+  showStopped(network.stopped);
   showPanels();
 
   const shared = Object.fromEntries(new URLSearchParams(location.search));

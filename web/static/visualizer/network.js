@@ -20,16 +20,17 @@ import { ask } from './query.js';
  * @property {ID[]} [wards]
  * @property {{version: number, not_after: string} | null} [certificate]
  */
-/** @typedef {{demo: boolean, self: ID | null, members: Member[], caveats: string[], failed: boolean}} Network */
+/** @typedef {{id: ID, state: string}} Stopped */
+/** @typedef {{demo: boolean, self: ID | null, members: Member[], stopped: Stopped[], modes: string[], caveats: string[], failed: boolean}} Network */
 
 /**
  * @param {(soFar: Network) => void} [onProgress] Called before each page of members.
  * @returns {Promise<Network>}
  */
 export async function loadNetwork(onProgress) {
-  /** @type {{demo: boolean, self: ID | null, nodes: Member[]}} */
-  const { demo, self, nodes } = await requestJSON('/v1/graph');
-  const network = { demo, self, members: sorted(nodes), caveats: /** @type {string[]} */ ([]), failed: false };
+  /** @type {{demo: boolean, self: ID | null, nodes: Member[], stopped?: Stopped[], modes?: string[]}} */
+  const { demo, self, nodes, stopped = [], modes = [] } = await requestJSON('/v1/graph');
+  const network = { demo, self, members: sorted(nodes), stopped, modes, caveats: /** @type {string[]} */ ([]), failed: false };
   if (demo) return network;
 
   /** @type {{node: ID, guards?: ID[]}[]} */
