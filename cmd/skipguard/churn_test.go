@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/skipguard/skipguard/api"
+	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -196,7 +197,7 @@ func TestLeaveDistrustsAStaleFile(t *testing.T) {
 	// Even a node that has the same token must stay.
 	token, err := os.ReadFile(m.path("dead", api.NodeTokenFile))
 	check(t, errors.Join(err, os.Mkdir(m.path("twin"), 0o700)))
-	check(t, os.WriteFile(m.path("twin", api.NodeTokenFile), token, 0o600))
+	check(t, disk.WriteFile(m.path("twin", api.NodeTokenFile), token))
 	twin := m.startNode(ttp, "twin")
 	stranger := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		if req.Header.Get("Authorization") != "" {
@@ -236,7 +237,7 @@ func TestTruncatedFilesAreNamedAndKept(t *testing.T) {
 		for _, size := range []int{0, 10, len(whole) / 4} {
 			check(t, os.Truncate(path, int64(size)))
 			m.unchanged(tc.dir, func() { m.fails(2, tc.dir+"/"+tc.file, tc.args...) })
-			check(t, os.WriteFile(path, whole, 0o600))
+			check(t, disk.WriteFile(path, whole))
 		}
 	}
 }
