@@ -1,6 +1,7 @@
 package ibths
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -46,12 +47,27 @@ func (s Signature) decode() (p bls.G1Affine, err error) {
 	return p, err
 }
 
-// decodePoint is the only way in for a point from outside. SetBytes checks the
+// addend decodes a point that is only added to others. It spares the subgroup
+// check, which costs three times the rest: no secret touches the point, and a
+// sum is checked when it is verified.
+func (s Signature) addend() (p bls.G1Affine, err error) {
+	if s[0]&(flagCompressed|flagInfinity) != flagCompressed {
+		return p, errFlags
+	}
+	if err := bls.NewDecoder(bytes.NewReader(s[:]), bls.NoSubgroupChecks()).Decode(&p); err != nil {
+		return p, fmt.Errorf("%w: %w", ErrEncoding, err)
+	}
+	return p, nil
+}
+
+var errFlags = fmt.Errorf("%w: not a compressed, finite point", ErrEncoding)
+
+// decodePoint is the only way in for a point that is paired. SetBytes checks the
 // range of x, the curve and the subgroup, but would accept infinity, with which
 // anything verifies.
 func decodePoint(p interface{ SetBytes([]byte) (int, error) }, b []byte) error {
 	if b[0]&(flagCompressed|flagInfinity) != flagCompressed {
-		return fmt.Errorf("%w: not a compressed, finite point", ErrEncoding)
+		return errFlags
 	}
 	if _, err := p.SetBytes(b); err != nil {
 		return fmt.Errorf("%w: %w", ErrEncoding, err)

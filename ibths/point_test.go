@@ -77,13 +77,20 @@ func TestBadSignatureEncodings(t *testing.T) {
 			sig := Signature(b)
 			expect(t, "Verify", v.Verify(sig, claim(message, signer)), ErrEncoding)
 			expect(t, "VerifyVoucher", v.VerifyVoucher(signer, sig), ErrEncoding)
-			expect(t, "Aggregate", errOf(Aggregate(key.Voucher, sig)), ErrEncoding)
+			// A sum is checked for the subgroup once, when it is verified.
+			verified := func(sum Signature, err error) error {
+				if err != nil {
+					return err
+				}
+				return v.Verify(sum, claim(message, signer))
+			}
+			expect(t, "Aggregate", verified(Aggregate(key.Voucher, sig)), ErrEncoding)
 			expect(t, "Check", group.Check(message, Partial{1, sig}), ErrEncoding)
-			expect(t, "Combine", errOf(group.Combine([]Partial{{1, sig}})), ErrEncoding)
-			expect(t, "key's voucher", errOf(PrivateKey{key.Secret, key.Public, sig}.Sign(message)), ErrEncoding)
+			expect(t, "Combine", verified(group.Combine([]Partial{{1, sig}})), ErrEncoding)
+			expect(t, "key's voucher", verified(PrivateKey{key.Secret, key.Public, sig}.Sign(message)), ErrEncoding)
 			g := group
 			g.Voucher = sig
-			expect(t, "group's voucher", errOf(g.Combine(signAll(shares, message))), ErrEncoding)
+			expect(t, "group's voucher", verified(g.Combine(signAll(shares, message))), ErrEncoding)
 		})
 	}
 }

@@ -20,7 +20,7 @@ func (k PrivateKey) Sign(message []byte) (Signature, error) {
 	if err != nil {
 		return Signature{}, err
 	}
-	voucher, err := k.Voucher.decode()
+	voucher, err := k.Voucher.addend()
 	if err != nil {
 		return Signature{}, fmt.Errorf("voucher: %w", err)
 	}
@@ -37,14 +37,15 @@ func (k PrivateKey) String() string {
 func (k PrivateKey) GoString() string { return k.String() }
 
 // Aggregate adds one or more signatures, which may be aggregates themselves.
-// Their order does not matter, and they are not checked against any message.
+// Their order does not matter, and they are not checked against any message, nor
+// for the subgroup: [Verifier.Verify] does both for the sum.
 func Aggregate(sigs ...Signature) (Signature, error) {
 	if len(sigs) == 0 {
 		return Signature{}, fmt.Errorf("%w: nothing to aggregate", ErrSignature)
 	}
 	var sum bls.G1Jac
 	for i, sig := range sigs {
-		p, err := sig.decode()
+		p, err := sig.addend()
 		if err != nil {
 			return Signature{}, fmt.Errorf("signature %d: %w", i, err)
 		}

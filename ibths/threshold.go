@@ -73,14 +73,14 @@ func (g Group) Combine(partials []Partial) (Signature, error) {
 	if err := g.checkQuorum(partials); err != nil {
 		return Signature{}, err
 	}
-	voucher, err := g.Voucher.decode()
+	voucher, err := g.Voucher.addend()
 	if err != nil {
 		return Signature{}, fmt.Errorf("voucher: %w", err)
 	}
 	sum := new(bls.G1Jac).FromAffine(&voucher)
 	partials = partials[:g.Threshold]
 	for _, partial := range partials {
-		p, err := partial.Signature.decode()
+		p, err := partial.Signature.addend()
 		if err != nil {
 			return Signature{}, fmt.Errorf("share %d: %w", partial.Index, err)
 		}
