@@ -15,6 +15,11 @@ func (n *Node) enrol(ctx context.Context, invite string) error {
 	if err := n.folder.Save(identityFile, n.identity); err != nil {
 		return err
 	}
+	// So is the address, or a clock that is set back could date the next one
+	// before it, and the TTP would never take that up.
+	if err := n.save(); err != nil {
+		return err
+	}
 	retry, callBacks := n.backoff(), 0
 	for waiting := false; ; waiting = true {
 		err := n.register(ctx, invite)
