@@ -158,7 +158,8 @@ func (n *Node) Leave(ctx context.Context) error {
 		n.mu.Unlock()
 		ctx, cancel := context.WithTimeout(ctx, handOver*n.env.Patience)
 		defer cancel()
-		for standing.Members >= guard.MinMembers && len(n.Status().Wards) > 0 && !n.tasks.Ended() && peer.Pause(ctx, firstPause) {
+		for standing.Members >= guard.MinMembers && len(n.Status().Wards) > 0 && !n.tasks.Ended() && ctx.Err() == nil {
+			peer.Pause(ctx, firstPause)
 		}
 		err = n.forget()
 		n.tasks.End(nil)
