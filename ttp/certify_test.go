@@ -14,6 +14,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/peertest"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -26,7 +27,7 @@ func TestOnlyAWrongTableIsCorrected(t *testing.T) {
 			simulate(t, func(t *testing.T, w *world) {
 				w.grow(4)
 				var corrected atomic.Bool
-				intercept(&w.net, peer.Challenge, func(addr string, exam peer.Examination, shown *peer.Presentation) {
+				peertest.Intercept(&w.net, peer.Challenge, func(addr string, exam peer.Examination, shown *peer.Presentation) {
 					if addr == joiner && exam.Table != nil {
 						corrected.Store(true)
 					} else if addr == joiner && wrong {
@@ -48,13 +49,13 @@ func TestOnlyAWrongTableIsCorrected(t *testing.T) {
 
 func TestAForgedEndorsementIsReplaced(t *testing.T) {
 	simulate(t, func(t *testing.T, w *world) {
-		intercept(&w.net, peer.Challenge, func(_ string, _ peer.Examination, shown *peer.Presentation) {
+		peertest.Intercept(&w.net, peer.Challenge, func(_ string, _ peer.Examination, shown *peer.Presentation) {
 			for i := range shown.Proof {
 				shown.Proof[i].Signature = shown.Signature
 			}
 		})
 		var checked atomic.Int32
-		intercept(&w.net, peer.Deal, func(_ string, duty peer.Duty, _ *peer.None) {
+		peertest.Intercept(&w.net, peer.Deal, func(_ string, duty peer.Duty, _ *peer.None) {
 			for _, entries := range guard.EntriesOf(duty.Ward.Table) {
 				e, _ := duty.Proof.Find(entries)
 				if err := w.Trust().VerifyNode(entries.Neighbour, w.lookUp(entries.Neighbour).SigningKey, entries.Message(w.Trust().Network()), e.Signature); err != nil {
@@ -74,7 +75,7 @@ func TestAReplayedChallengeSignatureEarnsNoCertificate(t *testing.T) {
 	simulate(t, func(t *testing.T, w *world) {
 		w.grow(4)
 		var forged atomic.Int32
-		intercept(&w.net, peer.Challenge, func(addr string, _ peer.Examination, shown *peer.Presentation) {
+		peertest.Intercept(&w.net, peer.Challenge, func(addr string, _ peer.Examination, shown *peer.Presentation) {
 			if addr == joiner {
 				network := w.Trust().Network()
 				key := w.secrets.master.Extract(network.NodeIdentity(shown.Table.Node))
@@ -96,7 +97,7 @@ func TestAReplayedChallengeSignatureEarnsNoCertificate(t *testing.T) {
 func audit(t *testing.T, w *world) {
 	var mu sync.Mutex
 	shares, granted := map[guard.Certificate]map[string]ibths.Share{}, map[guard.Certificate]bool{}
-	intercept(&w.net, peer.Deal, func(addr string, duty peer.Duty, _ *peer.None) {
+	peertest.Intercept(&w.net, peer.Deal, func(addr string, duty peer.Duty, _ *peer.None) {
 		mu.Lock()
 		defer mu.Unlock()
 		if c := duty.Ward.Certificate; shares[c] == nil {
@@ -104,13 +105,13 @@ func audit(t *testing.T, w *world) {
 		}
 		shares[duty.Ward.Certificate][addr] = duty.Share
 	})
-	intercept(&w.net, peer.Retire, func(addr string, c guard.Certificate, _ *peer.None) {
+	peertest.Intercept(&w.net, peer.Retire, func(addr string, c guard.Certificate, _ *peer.None) {
 		time.Sleep(100 * time.Millisecond) // a slow guard gives a hasty TTP the time to show it
 		mu.Lock()
 		defer mu.Unlock()
 		delete(shares[c], addr)
 	})
-	intercept(&w.net, peer.Issue, func(_ string, g peer.Grant, _ *peer.None) {
+	peertest.Intercept(&w.net, peer.Issue, func(_ string, g peer.Grant, _ *peer.None) {
 		mu.Lock()
 		defer mu.Unlock()
 		c := g.Certificate

@@ -10,6 +10,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/peertest"
 )
 
 func TestInvitesAcrossARestart(t *testing.T) {
@@ -52,7 +53,7 @@ func TestInvitesAcrossARestart(t *testing.T) {
 func TestARacedInviteAdmitsOne(t *testing.T) {
 	simulate(t, func(t *testing.T, w *world) {
 		// Both nodes are past the first look at the invite before either goes on.
-		intercept(&w.net, peer.Ping, func(string, *guard.Certificate, *peer.None) { time.Sleep(time.Second) })
+		peertest.Intercept(&w.net, peer.Ping, func(string, *guard.Certificate, *peer.None) { time.Sleep(time.Second) })
 		token, results := w.invite(), make(chan error)
 		for _, addr := range []string{"a:1", "b:1"} {
 			go func() {

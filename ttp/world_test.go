@@ -1,7 +1,6 @@
 package ttp
 
 import (
-	"context"
 	"fmt"
 	"strings"
 	"sync/atomic"
@@ -14,6 +13,7 @@ import (
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/peertest"
 	"github.com/skipguard/skipguard/internal/store"
 )
 
@@ -24,7 +24,7 @@ type world struct {
 	*Server
 	t     *testing.T
 	dir   string
-	net   tap
+	net   peertest.Tap
 	disk  gatedStore
 	nodes []*node.Node
 }
@@ -111,69 +111,6 @@ func (w *world) until(what string, holds func() bool) {
 			w.t.Fatalf("a minute passed before %s", what)
 		}
 	}
-}
-
-// A tap is a network on which a test can stand between a party and its callers.
-type tap struct {
-	peer.Memory
-	hook atomic.Pointer[func(addr string, genuine peer.Handler) peer.Handler]
-}
-
-func (n *tap) Listen(addr string, creds *peer.Credentials) (peer.Transport, error) {
-	t, err := n.Memory.Listen(addr, creds)
-	if err != nil {
-		return nil, err
-	}
-	return tapped{t, n}, nil
-}
-
-type tapped struct {
-	peer.Transport
-	tap *tap
-}
-
-func (t tapped) Serve(genuine peer.Handler) {
-	t.Transport.Serve(func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
-		if hook := t.tap.hook.Load(); hook != nil {
-			return (*hook)(t.Addr(), genuine)(ctx, from, op, body)
-		}
-		return genuine(ctx, from, op, body)
-	})
-}
-
-// direct hands each call straight to a handler.
-type direct struct {
-	peer.Transport
-	handle peer.Handler
-	from   peer.Party
-}
-
-func (d direct) Call(ctx context.Context, _ peer.Dest, op string, body []byte) ([]byte, error) {
-	return d.handle(ctx, d.from, op, body), nil
-}
-
-// intercept shows f each successful reply to op, which f may change.
-func intercept[Request, Reply any](n *tap, op peer.Op[Request, Reply], f func(addr string, request Request, reply *Reply)) {
-	earlier := n.hook.Load()
-	n.hook.Store(new(func(addr string, genuine peer.Handler) peer.Handler {
-		if earlier != nil {
-			genuine = (*earlier)(addr, genuine)
-		}
-		mux := peer.Mux{}
-		op.Handle(mux, func(ctx context.Context, from peer.Party, request Request) (Reply, error) {
-			reply, err := op.Call(ctx, direct{handle: genuine, from: from}, peer.Dest{}, request)
-			if err == nil {
-				f(addr, request, &reply)
-			}
-			return reply, err
-		})
-		return func(ctx context.Context, from peer.Party, name string, body []byte) []byte {
-			if handle := mux[name]; handle != nil {
-				return handle(ctx, from, name, body)
-			}
-			return genuine(ctx, from, name, body)
-		}
-	}))
 }
 
 func must(t *testing.T, err error) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/peertest"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -18,7 +19,7 @@ func TestAHopThatBlamesOthersIsRoutedAround(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			withDetour(t, func(t *testing.T, w *world, from, middle *Node, target skipgraph.ID) {
-				intercept(&w.tap, peer.Forward, func(addr string, leg peer.Leg, tail *peer.Tail) {
+				peertest.Intercept(&w.Tap, peer.Forward, func(addr string, leg peer.Leg, tail *peer.Tail) {
 					if addr == middle.Addr() {
 						*tail = peer.Tail{Failure: &peer.Failure{Node: scapegoat(leg)}}
 					}
@@ -35,7 +36,7 @@ func TestAHopThatBlamesOthersIsRoutedAround(t *testing.T) {
 
 func TestASilentHopIsRoutedAround(t *testing.T) {
 	withDetour(t, func(t *testing.T, w *world, from, middle *Node, target skipgraph.ID) {
-		intercept(&w.tap, peer.Forward, func(addr string, _ peer.Leg, _ *peer.Tail) {
+		peertest.Intercept(&w.Tap, peer.Forward, func(addr string, _ peer.Leg, _ *peer.Tail) {
 			if addr == middle.Addr() {
 				<-middle.Done()
 			}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/peertest"
 )
 
 // A frozenFolder takes no writes while frozen is set.
@@ -28,10 +29,10 @@ func TestMoveAfterKillInRegistration(t *testing.T) {
 	simulate(t, 0, func(t *testing.T, w *world) {
 		cfg, folder := w.config("old:1"), new(frozenFolder)
 		cfg.Folder = folder
-		intercept(&w.tap, peer.Register, func(string, peer.Registration, *peer.Identity) { folder.frozen.Store(true) })
+		peertest.Intercept(&w.Tap, peer.Register, func(string, peer.Registration, *peer.Identity) { folder.frozen.Store(true) })
 		_, err := Start(t.Context(), cfg)
 		wantError(t, err, "killed")
-		w.hook.Store(nil)
+		w.Wrap(func(_ string, genuine peer.Handler) peer.Handler { return genuine })
 		folder.frozen.Store(false)
 
 		cfg.Listen, cfg.Env.Now = "new:1", func() time.Time { return time.Now().Add(-time.Minute) }

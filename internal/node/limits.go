@@ -10,9 +10,9 @@ const (
 	// starts afresh.
 	maxDetours = 5
 	// A search that must wait for the graph to be repaired pauses this long,
-	// then twice as long each time, up to maxPause.
-	firstPause = 20 * time.Millisecond
-	maxPause   = 500 * time.Millisecond
+	// then as much longer each time, up to maxPause.
+	firstPause = 60 * time.Millisecond
+	maxPause   = 400 * time.Millisecond
 
 	// A guard that had less than Patience/minWaitDivisor is not complained about.
 	minWaitDivisor = 32

@@ -3,7 +3,6 @@ package node
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
@@ -29,10 +28,9 @@ func (n *Node) find(ctx context.Context, s guard.Search, then sequel) (*guard.Pr
 	ctx, cancel := context.WithTimeout(ctx, searchPatience*n.env.Patience)
 	defer cancel()
 	s.Initiator = n.id
-	leg := peer.Leg{Search: s, Budget: n.env.Patience}
-	var cause *peer.Failure
-	for round, pause := 0, firstPause; ; {
-		leg.Search.Time = n.now()
+	leg, detours := peer.Leg{Search: s, Budget: n.env.Patience}, detours{initiator: n.id}
+	for {
+		leg.Search.Time, leg.Search.Avoid = n.now(), detours.avoid
 		proof, err := n.attempt(ctx, leg, then)
 		switch {
 		case err == nil, errors.Is(err, fault.Forming), errors.Is(err, errStopped):
@@ -40,27 +38,8 @@ func (n *Node) find(ctx context.Context, s guard.Search, then sequel) (*guard.Pr
 		case !leg.Careful && isBadSignature(err):
 			// Each hop now checks what it is given, which finds the source.
 			leg.Careful = true
-			continue
-		}
-		failure, avoid := n.blame(err), leg.Search.Avoid
-		// What fails on a detour, or for want of time, says less than what failed first.
-		if cause == nil || len(avoid) == 0 && ctx.Err() == nil {
-			cause = failure
-		}
-		if failure.Node != n.id && !slices.Contains(avoid, failure.Node) && len(avoid) < maxDetours {
-			leg.Search.Avoid = append(slices.Clip(avoid), failure.Node)
-		} else {
-			// No way leads around it. Either the graph has to be repaired first, or
-			// the failure is a lie, so the hops that told of it sit out in turn.
-			leg.Search.Avoid = nil
-			if round++; round%(len(cause.Via)+1) > 0 {
-				leg.Search.Avoid = []skipgraph.ID{cause.Via[round%(len(cause.Via)+1)-1]}
-			}
-			peer.Pause(ctx, jitter(pause))
-			pause = min(2*pause, maxPause)
-		}
-		if ctx.Err() != nil {
-			return nil, fault.NoAnswer.Errorf("no answer for %s: %w", s.Target, cause)
+		case ctx.Err() != nil && detours.cause != nil, !peer.Pause(ctx, jitter(detours.after(n.blame(err)))):
+			return nil, fault.NoAnswer.Errorf("no answer for %s: %w", s.Target, detours.cause)
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/peertest"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -54,7 +55,7 @@ func withDetour(t *testing.T, f func(t *testing.T, w *world, from, middle *Node,
 func TestACarefulSearchRoutesAroundTheCulprit(t *testing.T) {
 	for name, spoil := range map[string]func(w *world, middle *Node, wrong ibths.Signature){
 		"a hop with a bad signature": func(w *world, middle *Node, wrong ibths.Signature) {
-			intercept(&w.tap, peer.Forward, func(addr string, _ peer.Leg, tail *peer.Tail) {
+			peertest.Intercept(&w.Tap, peer.Forward, func(addr string, _ peer.Leg, tail *peer.Tail) {
 				if addr == middle.Addr() {
 					tail.Signature = wrong
 				}
@@ -62,7 +63,7 @@ func TestACarefulSearchRoutesAroundTheCulprit(t *testing.T) {
 		},
 		"a guard with a bad share": func(w *world, middle *Node, wrong ibths.Signature) {
 			c := middle.held().Certificate
-			intercept(&w.tap, peer.Cosign, func(addr string, t guard.Transcript, partial *ibths.Partial) {
+			peertest.Intercept(&w.Tap, peer.Cosign, func(addr string, t guard.Transcript, partial *ibths.Partial) {
 				if t.Certificate == c && addr == w.node(c.Guards[1]).Addr() {
 					partial.Signature = wrong
 				}

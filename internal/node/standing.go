@@ -74,7 +74,7 @@ func (n *Node) consult(ctx context.Context) error {
 	}
 	if standing.State == peer.Revoked {
 		err := n.forget()
-		n.tasks.End(errors.Join(fault.Refused.Errorf("node %s is revoked: %s", n.id, peer.Printable(standing.Reason)), err))
+		n.tasks.End(errors.Join(n.revoked(standing), err))
 		return nil
 	}
 	if standing.Now >= n.identity.Issued.Renew {
@@ -98,6 +98,10 @@ func (n *Node) consult(ctx context.Context) error {
 		}
 	}
 	return errMustWait
+}
+
+func (n *Node) revoked(standing peer.Standing) error {
+	return fault.Refused.Errorf("node %s is revoked: %s", n.id, peer.Printable(standing.Reason))
 }
 
 func (n *Node) hello(ctx context.Context, greeting peer.Greeting) (peer.Standing, error) {
@@ -151,6 +155,10 @@ func (n *Node) Leave(ctx context.Context) error {
 		}
 		if err != nil {
 			return err
+		}
+		if standing.State == peer.Revoked {
+			n.doubt() // which stops the node
+			return n.revoked(standing)
 		}
 		n.left = true
 		n.mu.Lock()

@@ -1,11 +1,9 @@
 package node
 
 import (
-	"context"
 	"fmt"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -15,6 +13,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/peertest"
 	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
@@ -24,7 +23,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // A world is a settled network, in memory and in fake time.
 type world struct {
-	tap
+	peertest.Tap
 	t     *testing.T
 	ttp   *ttp.Server
 	asTTP peer.Transport // the TTP's own end of the network
@@ -32,7 +31,7 @@ type world struct {
 }
 
 func (w *world) Listen(addr string, creds *peer.Credentials) (peer.Transport, error) {
-	t, err := w.tap.Listen(addr, creds)
+	t, err := w.Tap.Listen(addr, creds)
 	if addr == "ttp:1" {
 		w.asTTP = t
 	}
@@ -87,69 +86,6 @@ func (w *world) node(id skipgraph.ID) *Node {
 }
 
 func nonce() []byte { return make([]byte, guard.MinNonce) }
-
-// A tap is a network on which a test can stand between a party and its callers.
-type tap struct {
-	peer.Memory
-	hook atomic.Pointer[func(addr string, genuine peer.Handler) peer.Handler]
-}
-
-func (n *tap) Listen(addr string, creds *peer.Credentials) (peer.Transport, error) {
-	t, err := n.Memory.Listen(addr, creds)
-	if err != nil {
-		return nil, err
-	}
-	return tapped{t, n}, nil
-}
-
-type tapped struct {
-	peer.Transport
-	tap *tap
-}
-
-func (t tapped) Serve(genuine peer.Handler) {
-	t.Transport.Serve(func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
-		if hook := t.tap.hook.Load(); hook != nil {
-			return (*hook)(t.Addr(), genuine)(ctx, from, op, body)
-		}
-		return genuine(ctx, from, op, body)
-	})
-}
-
-// direct hands each call straight to a handler.
-type direct struct {
-	peer.Transport
-	handle peer.Handler
-	from   peer.Party
-}
-
-func (d direct) Call(ctx context.Context, _ peer.Dest, op string, body []byte) ([]byte, error) {
-	return d.handle(ctx, d.from, op, body), nil
-}
-
-// intercept shows f each successful reply to op, which f may change.
-func intercept[Request, Reply any](n *tap, op peer.Op[Request, Reply], f func(addr string, request Request, reply *Reply)) {
-	earlier := n.hook.Load()
-	n.hook.Store(new(func(addr string, genuine peer.Handler) peer.Handler {
-		if earlier != nil {
-			genuine = (*earlier)(addr, genuine)
-		}
-		mux := peer.Mux{}
-		op.Handle(mux, func(ctx context.Context, from peer.Party, request Request) (Reply, error) {
-			reply, err := op.Call(ctx, direct{handle: genuine, from: from}, peer.Dest{}, request)
-			if err == nil {
-				f(addr, request, &reply)
-			}
-			return reply, err
-		})
-		return func(ctx context.Context, from peer.Party, name string, body []byte) []byte {
-			if handle := mux[name]; handle != nil {
-				return handle(ctx, from, name, body)
-			}
-			return genuine(ctx, from, name, body)
-		}
-	}))
-}
 
 func must(t *testing.T, err error) {
 	t.Helper()
