@@ -22,6 +22,24 @@ type Certificate struct {
 	Table [sha256.Size]byte
 	// The certificate holds from NotBefore until just before NotAfter.
 	NotBefore, NotAfter Time
+	// TPM is zero for a software node.
+	TPM Attestation
+}
+
+// What a node's identity rests on.
+const (
+	// HardwareSoftware is a key that an invite admitted.
+	HardwareSoftware = "software"
+	// HardwareTPM is the endorsement key of a TPM.
+	HardwareTPM = "tpm"
+)
+
+// Hardware returns [HardwareSoftware] or [HardwareTPM].
+func (c Certificate) Hardware() string {
+	if c.TPM == (Attestation{}) {
+		return HardwareSoftware
+	}
+	return HardwareTPM
 }
 
 // Covers reports whether c makes its node the owner of target.
@@ -35,15 +53,15 @@ func (c Certificate) HoldsAt(t Time) error {
 	return nil
 }
 
-// hardwareSoftware marks the certificate of a node that was admitted by invite alone.
-const hardwareSoftware = 0
-
 func (c Certificate) append(b []byte) []byte {
 	b = appendWords(b, uint64(c.Node), c.Version, uint64(c.Left), uint64(c.Right))
 	b = appendWords(b, c.Guards[:]...)
 	b = append(b, c.Table[:]...)
 	b = appendWords(b, c.NotBefore, c.NotAfter)
-	return append(b, hardwareSoftware)
+	if c.Hardware() == HardwareSoftware {
+		return append(b, 0)
+	}
+	return appendWords(append(append(b, 1), c.TPM.Key[:]...), c.TPM.Counter)
 }
 
 func (r *reader) certificate() Certificate {
@@ -51,7 +69,14 @@ func (r *reader) certificate() Certificate {
 	c.Guards = [3]skipgraph.ID{r.id(), r.id(), r.id()}
 	r.fill(c.Table[:])
 	c.NotBefore, c.NotAfter = r.time(), r.time()
-	if hardware := r.byte(); hardware != hardwareSoftware {
+	switch hardware := r.byte(); hardware {
+	case 0:
+	case 1:
+		r.fill(c.TPM.Key[:])
+		if c.TPM.Counter = r.word(); c.Hardware() != HardwareTPM {
+			r.fail("a certificate has a TPM with no key and no counter")
+		}
+	default:
 		r.fail("a certificate has the unknown hardware type %d", hardware)
 	}
 	return c

@@ -16,6 +16,7 @@ const (
 	tagGuards      = "skipguard/v1/guards\x00"
 	tagTranscript  = "skipguard/v1/transcript\x00"
 	tagSuccessor   = "skipguard/v1/successor\x00"
+	tagQuote       = "skipguard/v1/quote\x00"
 	tagEndorsement = "skipguard/v1/endorsement\x00"
 	tagChallenge   = "skipguard/v1/challenge\x00"
 )

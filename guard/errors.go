@@ -14,6 +14,9 @@ var (
 	// ErrExpired means that a certificate does not hold at the time in
 	// question. Search again once it has been renewed.
 	ErrExpired = errors.New("certificate out of date")
+	// ErrSoftware means that a strict search met a node that has no TPM. Only
+	// a normal search can be answered there.
+	ErrSoftware = errors.New("software node, with no TPM counter for a strict search")
 	// ErrSkew means that two clocks are more than [MaxSkew] apart. Set the one
 	// that is wrong.
 	ErrSkew = errors.New("clock skew")

@@ -25,3 +25,6 @@ const (
 // maxTime is the last millisecond of the year 9999. Later times have no
 // RFC 3339 form.
 const maxTime = 253402300799999
+
+// maxAttest bounds a quote's statement, in bytes.
+const maxAttest = 255

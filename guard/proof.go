@@ -31,9 +31,12 @@ type Proof struct {
 	Network Network
 	Search  Search
 	Hops    []Hop
-	// Successors are the members that follow the owner, in a range.
+	// Successors are the members that follow the owner: those in a range, or the
+	// one of a strict search.
 	Successors []Hop
-	Signature  ibths.Signature
+	// Quotes are the owner's and its successor's, in a strict search.
+	Quotes    [2]Quote
+	Signature ibths.Signature
 }
 
 // Owner returns the node of the last hop, which a verified proof always has.
@@ -50,8 +53,11 @@ func (p *Proof) Transcripts() []Transcript {
 
 // maxSuccessors is how many a proof of this kind may have.
 func (k Kind) maxSuccessors() int {
-	if k == KindRange {
+	switch k {
+	case KindRange:
 		return MaxSuccessors
+	case KindStrict:
+		return 1
 	}
 	return 0
 }
@@ -86,6 +92,14 @@ func (p *Proof) MarshalBinary() ([]byte, error) {
 	if p.Search.Kind != KindOwner {
 		b = appendHops(b, p.Successors)
 	}
+	if p.Search.Kind == KindStrict {
+		for _, q := range p.Quotes {
+			if len(q.Attest) > maxAttest {
+				return nil, fmt.Errorf("%w proof: a quote has %d bytes, and may have %d", ErrMalformed, len(q.Attest), maxAttest)
+			}
+			b = q.append(b)
+		}
+	}
 	return append(b, p.Signature[:]...), nil
 }
 
@@ -113,6 +127,9 @@ func (p *Proof) UnmarshalBinary(data []byte) error {
 	decoded.Hops = r.hops(MaxHops)
 	if kind := decoded.Search.Kind; kind != KindOwner {
 		decoded.Successors = r.hops(kind.maxSuccessors())
+	}
+	if decoded.Search.Kind == KindStrict {
+		decoded.Quotes = [2]Quote{r.quote(), r.quote()}
 	}
 	r.fill(decoded.Signature[:])
 	if len(r.rest) > 0 {

@@ -38,7 +38,7 @@ func checkSuccessors(p *Proof) error {
 		if previous.Right != c.Node || c.Left != previous.Node {
 			return fmt.Errorf("a node is left out: %s and %s are not certified as neighbours", previous.Node, c.Node)
 		}
-		if c.Node <= reached || c.Node > p.Search.Upper {
+		if p.Search.Kind == KindRange && (c.Node <= reached || c.Node > p.Search.Upper) {
 			return fmt.Errorf("the successor %s is outside the range", c.Node)
 		}
 		if err := c.HoldsAt(p.Search.Time); err != nil {

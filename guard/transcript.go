@@ -16,6 +16,9 @@ const (
 	KindOwner Kind = 1
 	// KindRange asks for every member from the target to an upper end.
 	KindRange Kind = 2
+	// KindStrict asks for the owner, and for the word of its and its right
+	// neighbour's TPMs that their certificates are the latest.
+	KindStrict Kind = 3
 )
 
 // A Search is what every hop of one search has in common.
@@ -37,7 +40,7 @@ type Search struct {
 // search has an encoding.
 func (s Search) Validate() error {
 	switch {
-	case s.Kind != KindOwner && s.Kind != KindRange:
+	case s.Kind < KindOwner || s.Kind > KindStrict:
 		return fmt.Errorf("the search has the unknown kind %d", s.Kind)
 	case s.Kind == KindRange && s.Target > s.Upper:
 		return fmt.Errorf("the range runs from %s down to %s: give the smaller ID first", s.Target, s.Upper)

@@ -17,7 +17,9 @@ type Expect struct {
 	Target *skipgraph.ID
 	// Upper, if set, asks for a range that ends there.
 	Upper *skipgraph.ID
-	Nonce []byte
+	// Strict, if set, accepts only a strict search.
+	Strict bool
+	Nonce  []byte
 	// Now is the caller's clock. Without it the verdict is historical: it says
 	// what was true at the time of the search.
 	Now time.Time
@@ -74,7 +76,11 @@ func (t *Trust) verify(p *Proof, expect Expect) error {
 	if err := expect.check(p.Search, signers); err != nil {
 		return err
 	}
-	return t.checkSignature(p.Signature, signers, p.Transcripts())
+	if err := t.checkSignature(p.Signature, signers, p.Transcripts()); err != nil || p.Search.Kind != KindStrict {
+		return err
+	}
+	// Last, so that an ErrSoftware rests on certificates that are known to be real.
+	return checkQuotes(p)
 }
 
 func checkPath(s Search, hops []Hop) error {
@@ -102,6 +108,9 @@ func (e Expect) check(s Search, hops []Hop) error {
 	}
 	if e.Upper != nil && (s.Kind != KindRange || *e.Upper != s.Upper) {
 		return fmt.Errorf("the proof is not for a range that ends at %s", e.Upper)
+	}
+	if e.Strict && s.Kind != KindStrict {
+		return errors.New("the proof is not that of a strict search")
 	}
 	if e.Nonce != nil && !bytes.Equal(e.Nonce, s.Nonce) {
 		return fmt.Errorf("the proof is for nonce %x, not %x", s.Nonce, e.Nonce)

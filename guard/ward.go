@@ -40,7 +40,9 @@ func (w Ward) Check(t Transcript, now time.Time) error {
 func (w Ward) checkRoute(t Transcript) error {
 	router := w.Certificate.Node
 	if s := t.Search; t.Successor {
-		if s.Kind != KindRange || router <= s.Target || router > s.Upper || t.From != nil || t.To != nil {
+		follows := s.Kind == KindRange && s.Target < router && router <= s.Upper ||
+			s.Kind == KindStrict && s.Target.In(w.Certificate.Left, router)
+		if !follows || t.From != nil || t.To != nil {
 			return fmt.Errorf("%w: %s is no successor in that search", ErrWrongHop, router)
 		}
 		return nil
