@@ -1,0 +1,231 @@
+package tpm
+
+import (
+	"bytes"
+	"crypto/rsa"
+	"crypto/x509"
+	"errors"
+
+	"github.com/google/go-tpm/tpm2"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/tpm/link"
+)
+
+// Handles from the TCG's EK Credential Profile and its registry of handles.
+const (
+	persistentEK      tpm2.TPMHandle = 0x81010001
+	ekCertIndex       tpm2.TPMHandle = 0x01c00002
+	firstChainIndex   tpm2.TPMHandle = 0x01c00100
+	lastChainIndex    tpm2.TPMHandle = 0x01c001ff
+	firstLoadedObject tpm2.TPMHandle = 0x80000000
+	firstSession      tpm2.TPMHandle = 0x02000000
+)
+
+// akTemplate gives the same key for as long as the TPM keeps its endorsement key.
+var akTemplate = tpm2.TPMTPublic{
+	Type:    tpm2.TPMAlgECC,
+	NameAlg: tpm2.TPMAlgSHA256,
+	ObjectAttributes: tpm2.TPMAObject{
+		FixedTPM: true, FixedParent: true, SensitiveDataOrigin: true,
+		UserWithAuth: true, NoDA: true, Restricted: true, SignEncrypt: true,
+	},
+	Parameters: tpm2.NewTPMUPublicParms(tpm2.TPMAlgECC, &tpm2.TPMSECCParms{
+		CurveID: tpm2.TPMECCNistP256,
+		Scheme: tpm2.TPMTECCScheme{
+			Scheme:  tpm2.TPMAlgECDSA,
+			Details: tpm2.NewTPMUAsymScheme(tpm2.TPMAlgECDSA, &tpm2.TPMSSigSchemeECDSA{HashAlg: tpm2.TPMAlgSHA256}),
+		},
+	}),
+	// Other software's keys from a like template must differ from this one.
+	Unique: tpm2.NewTPMUPublicID(tpm2.TPMAlgECC, &tpm2.TPMSECCPoint{
+		X: tpm2.TPM2BECCParameter{Buffer: []byte("skipguard attestation key")},
+	}),
+}
+
+// A chip is a TPM in the hands of one goroutine.
+type chip struct {
+	*link.Link
+	chain []*x509.Certificate // the EK certificate first; nil until it is read
+	ak    *attestationKey
+}
+
+type attestationKey struct {
+	handle tpm2.NamedHandle
+	public []byte
+	point  [65]byte
+}
+
+// handles lists the handles from first to the end of its type's range.
+func (c *chip) handles(first tpm2.TPMHandle) ([]tpm2.TPMHandle, error) {
+	response, err := tpm2.GetCapability{Capability: tpm2.TPMCapHandles, Property: uint32(first), PropertyCount: maxHandles}.Execute(c)
+	if err != nil {
+		return nil, failed("list its handles", err)
+	}
+	list, err := response.CapabilityData.Data.Handles()
+	if err != nil {
+		return nil, failed("list its handles", err)
+	}
+	return list.Handle, nil
+}
+
+// flush unloads a handle. What it fails to unload, the next flushAll does.
+func (c *chip) flush(handle tpm2.TPMHandle) {
+	_, _ = tpm2.FlushContext{FlushHandle: handle}.Execute(c)
+}
+
+// flushAll frees the TPM's few slots, which a killed process leaves full.
+// A resource manager shows each of its clients only that client's handles.
+func (c *chip) flushAll() error {
+	for _, first := range []tpm2.TPMHandle{firstLoadedObject, firstSession} {
+		handles, err := c.handles(first)
+		if err != nil {
+			return err
+		}
+		for _, handle := range handles {
+			c.flush(handle)
+		}
+	}
+	return nil
+}
+
+func (c *chip) derive(what string, template tpm2.TPMTPublic) (*tpm2.CreatePrimaryResponse, error) {
+	key, err := tpm2.CreatePrimary{PrimaryHandle: tpm2.TPMRHEndorsement, InPublic: tpm2.New2B(template)}.Execute(c)
+	if wrongPassword(err) {
+		return nil, fault.Refused.Errorf("the TPM has an endorsement password, which locks its keys: remove it with \"tpm2_changeauth -c endorsement -p PASSWORD\"")
+	}
+	return key, failed("derive the "+what, err)
+}
+
+// loadAK leaves the attestation key loaded, and nothing else.
+func (c *chip) loadAK() error {
+	if err := c.flushAll(); err != nil {
+		return err
+	}
+	key, err := c.derive("attestation key", akTemplate)
+	if err != nil {
+		return err
+	}
+	ak := &attestationKey{handle: tpm2.NamedHandle{Handle: key.ObjectHandle, Name: key.Name}, public: key.OutPublic.Bytes()}
+	if ak.point, _, err = checkAK(ak.public); err != nil {
+		c.flush(key.ObjectHandle)
+		return err
+	}
+	c.ak = ak
+	return nil
+}
+
+// loadEK returns the key that the EK certificate names. Deriving it takes a
+// physical TPM many seconds, so a persistent copy comes first.
+func (c *chip) loadEK() (ek tpm2.NamedHandle, unload func(), err error) {
+	if err := c.loadChain(); err != nil {
+		return ek, nil, err
+	}
+	certified, err := endorsementKey(c.chain[0])
+	if err != nil {
+		return ek, nil, err
+	}
+	want := tpm2.Marshal(ekPublic(certified))
+	if kept, err := (tpm2.ReadPublic{ObjectHandle: persistentEK}).Execute(c); err == nil && bytes.Equal(kept.OutPublic.Bytes(), want) {
+		return tpm2.NamedHandle{Handle: persistentEK, Name: kept.Name}, func() {}, nil
+	}
+	key, err := c.derive("endorsement key", tpm2.RSAEKTemplate)
+	if err != nil {
+		return ek, nil, err
+	}
+	if !bytes.Equal(key.OutPublic.Bytes(), want) {
+		c.flush(key.ObjectHandle)
+		return ek, nil, fault.Refused.Errorf("the EK certificate is another TPM's, not for this TPM's endorsement key: give --ek-cert this TPM's own, from its maker")
+	}
+	return tpm2.NamedHandle{Handle: key.ObjectHandle, Name: key.Name}, func() { c.flush(key.ObjectHandle) }, nil
+}
+
+// ekPublic is the public area of an endorsement key from the standard template.
+func ekPublic(key *rsa.PublicKey) *tpm2.TPMTPublic {
+	public := tpm2.RSAEKTemplate
+	public.Unique = tpm2.NewTPMUPublicID(tpm2.TPMAlgRSA, &tpm2.TPM2BPublicKeyRSA{Buffer: key.N.Bytes()})
+	return &public
+}
+
+func (c *chip) activate(credential Credential) ([]byte, error) {
+	// Another user of a socket may have flushed the key, or filled the slots.
+	if err := c.loadAK(); err != nil {
+		return nil, err
+	}
+	ek, unload, err := c.loadEK()
+	if err != nil {
+		return nil, err
+	}
+	defer unload()
+	const nonceSize = 16
+	session, end, err := tpm2.PolicySession(c, tpm2.TPMAlgSHA256, nonceSize)
+	if err != nil {
+		return nil, failed("start a session", err)
+	}
+	defer end() //nolint:errcheck // As in flush.
+	if _, err := (tpm2.PolicySecret{AuthHandle: tpm2.TPMRHEndorsement, PolicySession: session.Handle()}).Execute(c); err != nil {
+		return nil, failed("unlock the endorsement key", err)
+	}
+	response, err := tpm2.ActivateCredential{
+		ActivateHandle: c.ak.handle,
+		KeyHandle:      tpm2.AuthHandle{Handle: ek.Handle, Name: ek.Name, Auth: session},
+		CredentialBlob: tpm2.TPM2BIDObject{Buffer: credential.Blob},
+		Secret:         tpm2.TPM2BEncryptedSecret{Buffer: credential.Secret},
+	}.Execute(c)
+	switch {
+	case err == nil:
+		return response.CertInfo.Buffer, nil
+	case fault.Of(err) == fault.Internal:
+		return nil, fault.Refused.Errorf("the TPM cannot open the credential, which is for another TPM's certificate or another attestation key (%w): enrol with this TPM's own", err)
+	}
+	return nil, err
+}
+
+// loadChain reads the certificates that the maker left in the TPM, unless a file gave them.
+func (c *chip) loadChain() error {
+	if c.chain != nil {
+		return nil
+	}
+	const advice = "get the RSA EK certificate from the TPM's maker (tpm2_getekcertificate can), and pass it as --ek-cert"
+	data, err := c.readIndex(ekCertIndex)
+	if err != nil {
+		return err
+	}
+	if data == nil {
+		return fault.Refused.Errorf("the TPM holds no EK certificate: %s", advice)
+	}
+	leaf, _, err := cutCertificate(data)
+	if err != nil {
+		return fault.Refused.Errorf("the TPM's EK certificate is unreadable (%w): %s", err, advice)
+	}
+	indices, err := c.handles(firstChainIndex)
+	if err != nil {
+		return err
+	}
+	var stored []byte // A certificate may run on from one index into the next.
+	for _, index := range indices {
+		if index > lastChainIndex {
+			break
+		}
+		part, err := c.readIndex(index)
+		if errors.Is(err, fault.NoAnswer) {
+			return err
+		}
+		stored = append(stored, part...)
+	}
+	// The roots may make up for intermediates that are unreadable.
+	intermediates, _ := parseDER(stored)
+	c.chain = append([]*x509.Certificate{leaf}, intermediates[:min(len(intermediates), maxIntermediates)]...)
+	return nil
+}
+
+func (c *chip) enrolment() (Enrolment, error) {
+	if err := c.loadChain(); err != nil {
+		return Enrolment{}, err
+	}
+	e := Enrolment{Certificate: bytes.Clone(c.chain[0].Raw), AK: bytes.Clone(c.ak.public)}
+	for _, intermediate := range c.chain[1:] {
+		e.Intermediates = append(e.Intermediates, bytes.Clone(intermediate.Raw))
+	}
+	return e, nil
+}
