@@ -32,6 +32,7 @@ type goldenCase struct {
 	Expect struct {
 		Target *ID       `json:"target,omitempty"`
 		Upper  *ID       `json:"upper,omitempty"`
+		Strict bool      `json:"strict,omitempty"`
 		Nonce  string    `json:"nonce,omitempty"`
 		Now    time.Time `json:"now,omitzero"`
 	} `json:"expect"`
@@ -59,7 +60,7 @@ func TestGoldenIsCurrent(t *testing.T) {
 	file := goldenFile{Trust: must(network.Trust.MarshalJSON())}
 	for _, c := range allCases() {
 		g := goldenCase{Name: c.name, Proof: c.proof, Verdict: c.verdict, Page: c.page}
-		g.Expect.Upper = c.expect.Upper
+		g.Expect.Upper, g.Expect.Strict = c.expect.Upper, c.expect.Strict
 		g.Expect.Target, g.Expect.Nonce, g.Expect.Now = c.expect.Target, hex.EncodeToString(c.expect.Nonce), c.expect.Now
 		if c.verdict == ok {
 			g.Owner = &c.owner
@@ -87,7 +88,7 @@ func TestGoldenIsCurrent(t *testing.T) {
 func TestGolden(t *testing.T) {
 	trust, cases := readGolden(t)
 	for _, c := range cases {
-		expect := guard.Expect{Target: c.Expect.Target, Upper: c.Expect.Upper, Now: c.Expect.Now}
+		expect := guard.Expect{Target: c.Expect.Target, Upper: c.Expect.Upper, Strict: c.Expect.Strict, Now: c.Expect.Now}
 		if c.Expect.Nonce != "" {
 			expect.Nonce = must(hex.DecodeString(c.Expect.Nonce))
 		}

@@ -88,7 +88,12 @@ func TestGuardSignsOnlyForSuccessorsInTheRange(t *testing.T) {
 }
 
 func TestEachByteOfARangeCounts(t *testing.T) {
-	data := guardtest.Bytes(walk(rangeSearch(0x3000, 0x4000), nil, 0x4000))
+	eachByteCounts(t, walk(rangeSearch(0x3000, 0x4000), nil, 0x4000))
+}
+
+func eachByteCounts(t *testing.T, p *guard.Proof) {
+	t.Helper()
+	data := guardtest.Bytes(p)
 	for i := range data {
 		changed := slices.Clone(data)
 		changed[i] ^= 1
