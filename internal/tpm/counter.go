@@ -76,15 +76,22 @@ func (c *chip) increment(index tpm2.NamedHandle) error {
 	return failed("increment the counter", err)
 }
 
-func (c *chip) advance(atLeast uint64) error {
+func (c *chip) readCounter() (uint64, error) {
 	response, err := tpm2.NVRead{AuthHandle: counter, NVIndex: counter, Size: counterSize}.Execute(c)
 	if err == nil && len(response.Data.Buffer) != counterSize {
 		err = tpm2.TPMRCSize
 	}
 	if err != nil {
-		return failed("read the counter", err)
+		return 0, failed("read the counter", err)
 	}
-	value := binary.BigEndian.Uint64(response.Data.Buffer)
+	return binary.BigEndian.Uint64(response.Data.Buffer), nil
+}
+
+func (c *chip) advance(atLeast uint64) error {
+	value, err := c.readCounter()
+	if err != nil {
+		return err
+	}
 	if value < atLeast && atLeast-value > maxAdvance {
 		return fault.Refused.Errorf("the TPM's counter is %d, too far behind %d to catch up: if the TPM's state was restored from a copy, enrol again", value, atLeast)
 	}

@@ -22,8 +22,8 @@ const (
 	firstSession      tpm2.TPMHandle = 0x02000000
 )
 
-// akTemplate gives the same key for as long as the TPM keeps its endorsement key.
-var akTemplate = tpm2.TPMTPublic{
+// AKTemplate gives the same attestation key for as long as the TPM keeps its endorsement key.
+var AKTemplate = tpm2.TPMTPublic{
 	Type:    tpm2.TPMAlgECC,
 	NameAlg: tpm2.TPMAlgSHA256,
 	ObjectAttributes: tpm2.TPMAObject{
@@ -102,7 +102,7 @@ func (c *chip) loadAK() error {
 	if err := c.flushAll(); err != nil {
 		return err
 	}
-	key, err := c.derive("attestation key", akTemplate)
+	key, err := c.derive("attestation key", AKTemplate)
 	if err != nil {
 		return err
 	}
@@ -223,9 +223,6 @@ func (c *chip) enrolment() (Enrolment, error) {
 	if err := c.loadChain(); err != nil {
 		return Enrolment{}, err
 	}
-	e := Enrolment{Certificate: bytes.Clone(c.chain[0].Raw), AK: bytes.Clone(c.ak.public)}
-	for _, intermediate := range c.chain[1:] {
-		e.Intermediates = append(e.Intermediates, bytes.Clone(intermediate.Raw))
-	}
-	return e, nil
+	ders := rawOf(c.chain)
+	return Enrolment{Certificate: ders[0], Intermediates: ders[1:], AK: bytes.Clone(c.ak.public)}, nil
 }
