@@ -72,6 +72,7 @@ Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answe
 		rangeCommand(out),
 		nameCommand(out),
 		verifyCommand(out),
+		group("tpm", "Examine this machine's TPM", tpmCheckCommand(out)),
 		versionCommand(out),
 	)
 	return root

@@ -115,7 +115,7 @@ func (m *Maker) certify(key crypto.PublicKey, usage x509.KeyUsage) ([]byte, erro
 
 // manufacture certifies both endorsement keys, and returns the RSA key's
 // certificate. It completes a run that was cut short. swtpm_setup does the
-// same job several times more slowly, and needs configuration files.
+// same job, but needs configuration files and runs several programs.
 func (m *Maker) manufacture(t transport.TPM) ([]byte, error) {
 	if _, err := m.endorse(t, tpm2.ECCEKTemplate, x509.KeyUsageKeyAgreement, eccCertIndex); err != nil {
 		return nil, fmt.Errorf("certifying the ECC endorsement key: %w", err)
