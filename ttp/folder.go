@@ -16,6 +16,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/internal/textfile"
+	"github.com/skipguard/skipguard/internal/tpm"
 )
 
 // The files of a TTP's folder that are meant to be handed on.
@@ -29,6 +30,7 @@ const (
 const (
 	keyFile      = "master.key"
 	paramsFile   = "params.json"
+	rootsFile    = "ek-roots.pem"
 	databaseFile = "ttp.db"
 	fileFormat   = 1
 )
@@ -39,7 +41,18 @@ type Params struct {
 	// at best, and how long colluders can repeat an old answer at worst. Zero
 	// means [DefaultLease].
 	Lease time.Duration
+	// EKRoots is a file or folder with the root certificates of the TPM makers
+	// to trust. A TPM of theirs needs no invite.
+	EKRoots string
+	// Require is [RequireTPM] or [RequireBoth]. If empty, an invite alone also admits a node.
+	Require string
 }
+
+// What a network can require of a new node.
+const (
+	RequireTPM  = "tpm"
+	RequireBoth = "tpm-and-invite"
+)
 
 type keyJSON struct {
 	Format int    `json:"format"`
@@ -47,8 +60,9 @@ type keyJSON struct {
 }
 
 type paramsJSON struct {
-	Format int    `json:"format"`
-	Lease  string `json:"lease"`
+	Format  int    `json:"format"`
+	Lease   string `json:"lease"`
+	Require string `json:"require,omitempty"`
 }
 
 // Init creates a new network in dir, and returns its public parameters. If dir
@@ -56,6 +70,16 @@ type paramsJSON struct {
 func Init(dir string, p Params) (*guard.Trust, error) {
 	lease := cmp.Or(p.Lease, DefaultLease)
 	if err := checkLease(lease); err != nil {
+		return nil, err
+	}
+	var roots *tpm.Roots
+	var err error
+	if p.EKRoots != "" {
+		if roots, err = tpm.LoadRoots(p.EKRoots); err != nil {
+			return nil, err
+		}
+	}
+	if err := checkRequire(p.Require, roots); err != nil {
 		return nil, err
 	}
 	for _, name := range []string{keyFile, databaseFile, TrustFile} {
@@ -68,7 +92,7 @@ func Init(dir string, p Params) (*guard.Trust, error) {
 	if err != nil {
 		return nil, err
 	}
-	trust, err := create(dir, lease)
+	trust, err := create(dir, paramsJSON{fileFormat, lease.String(), p.Require}, roots)
 	return trust, errors.Join(err, folder.Close())
 }
 
@@ -79,7 +103,17 @@ func checkLease(lease time.Duration) error {
 	return nil
 }
 
-func create(dir string, lease time.Duration) (*guard.Trust, error) {
+func checkRequire(require string, roots *tpm.Roots) error {
+	switch {
+	case require != "" && require != RequireTPM && require != RequireBoth:
+		return fault.BadInput.Errorf("a network can require %q or %q, not %.40q", RequireTPM, RequireBoth, require)
+	case require != "" && roots == nil:
+		return fault.BadInput.Errorf("a network that requires TPMs needs their makers' roots: pass --ek-roots")
+	}
+	return nil
+}
+
+func create(dir string, params paramsJSON, roots *tpm.Roots) (*guard.Trust, error) {
 	var seed [32]byte
 	_, _ = rand.Read(seed[:]) // it cannot fail
 	_, trust, err := deriveSecrets(seed)
@@ -91,7 +125,7 @@ func create(dir string, lease time.Duration) (*guard.Trust, error) {
 		value any
 	}{
 		{keyFile, keyJSON{fileFormat, seed[:]}},
-		{paramsFile, paramsJSON{fileFormat, lease.String()}},
+		{paramsFile, params},
 		{TrustFile, trust},
 	} {
 		data, err := json.MarshalIndent(file.value, "", "  ")
@@ -99,6 +133,11 @@ func create(dir string, lease time.Duration) (*guard.Trust, error) {
 			return nil, err
 		}
 		if err := disk.CreateFile(filepath.Join(dir, file.name), append(data, '\n')); err != nil {
+			return nil, err
+		}
+	}
+	if roots != nil {
+		if err := disk.WriteFile(filepath.Join(dir, rootsFile), roots.PEM()); err != nil {
 			return nil, err
 		}
 	}
@@ -131,8 +170,14 @@ func (s *Server) readFolder(dir string) error {
 	if err != nil {
 		return err
 	}
+	if _, err := os.Stat(filepath.Join(dir, rootsFile)); !errors.Is(err, fs.ErrNotExist) {
+		if s.roots, err = tpm.LoadRoots(filepath.Join(dir, rootsFile)); err != nil {
+			return err
+		}
+	}
+	s.require = params.Require
 	if s.lease, err = time.ParseDuration(params.Lease); err == nil {
-		err = checkLease(s.lease)
+		err = errors.Join(checkLease(s.lease), checkRequire(s.require, s.roots))
 	}
 	if err != nil {
 		return fault.BadInput.Errorf("%s: %w", paramsPath, err)

@@ -99,8 +99,8 @@ func newCrowd(b *testing.B, size int) *crowd {
 	err = s.update(func() error {
 		for i := range size {
 			key := keyOf(i)
-			id := s.secrets.id(peer.Software, key[:])
-			s.active.put(position{id: id}, s.enrol(record{ID: id, Key: key, SigningKey: c.key(id).Public, State: peer.Active, Placed: true}))
+			id := s.secrets.id(guard.HardwareSoftware, key[:])
+			s.active.put(position{id: id}, s.add(record{ID: id, Key: key, SigningKey: c.key(id).Public, State: peer.Active, Placed: true}))
 			s.graph.add(id)
 		}
 		for m := range s.members.from(0) {

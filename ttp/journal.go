@@ -115,7 +115,7 @@ func (s *Server) restoreMember(value []byte) error {
 	if err := cbor.Unmarshal(value, &r); err != nil {
 		return err
 	}
-	m := s.enrol(r)
+	m := s.add(r)
 	// Old certificates are retired only after the new one is delivered.
 	m.lost = len(m.Live) > 1
 	if m.Placed {

@@ -16,6 +16,9 @@ const (
 
 	memberRate  = 100 // messages a second from one member
 	memberBurst = 200
+	enrolRate   = 50 // checks of TPMs a second, for all strangers together
+	enrolBurst  = 1000
+	trialTime   = 2 * time.Minute // for a TPM to open its credential
 	favourEvery = 5 * time.Second // for one member or one invite
 	favourBurst = 12
 )
@@ -32,6 +35,9 @@ const (
 	// tlsBackdate keeps a slow clock from showing as a failed handshake, which
 	// could not name the skew.
 	tlsBackdate = 24 * time.Hour
+
+	// tpmPatience is how long a TPM may take to count, in units of Patience.
+	tpmPatience = 5
 
 	// witnesses is how many members the TTP calls to see whether it is itself
 	// the one that is cut off.

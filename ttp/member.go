@@ -19,6 +19,9 @@ type record struct {
 	Hardware   string
 	Label      string
 	Address    peer.Address
+	// TPM is as last quoted, and Counted the level-0 neighbours that it was quoted for.
+	TPM     guard.Attestation
+	Counted skipgraph.Level
 
 	State peer.State
 	// Exit is the state that an active member without a place takes on, once
@@ -65,9 +68,11 @@ type member struct {
 	drafts uint8
 	// lost is set if the member may not hold its newest certificate.
 	lost bool
+	// recount is set if its counter may have moved unasked.
+	recount bool
 	// checked is its last table proof, whose signatures need no second check.
 	checked guard.TableProof
-	// waiters have drafts that its certificates stand in the way of.
+	// waiters cannot go on until it does.
 	waiters map[*member]struct{}
 
 	suspected bool // a complaint about it is being followed up
@@ -77,7 +82,7 @@ type member struct {
 	limiter, favours *rate.Limiter
 }
 
-func (s *Server) enrol(r record) *member {
+func (s *Server) add(r record) *member {
 	m := &member{record: r, limiter: rate.NewLimiter(memberRate, memberBurst), favours: newFavours()}
 	s.members.put(m.position(), m)
 	s.byKey[m.Key] = m
@@ -150,6 +155,7 @@ func (s *Server) displace(m *member, to peer.State, reason string) {
 		}
 		m.Placed, m.Flaps, m.DepartedAt = false, m.Flaps+1, s.now()
 		s.wakeAll(s.graph.remove(m.ID))
+		s.release(m)
 	}
 	s.save(m)
 	s.log.Info("node is out", "node", m.ID, "state", to, "reason", reason)

@@ -21,9 +21,10 @@ const (
 	retire        // have the guards of its oldest certificate drop it
 	exit          // it has no place and no certificate: end its membership
 	deliver       // send it the certificate that has taken effect
+	count         // have its TPM count the change of its neighbours
 	prepare       // examine it, and deal a draft
 	activate      // put the draft into effect
-	await         // another member's certificate is in the draft's way
+	await         // another member must go first
 )
 
 // A plan is what a member's certificate ought to say.
@@ -31,6 +32,9 @@ type plan struct {
 	table  skipgraph.Table
 	guards [3]skipgraph.ID
 	stints stints
+	tpm    guard.Attestation
+	// counted is set once tpm goes with the table.
+	counted bool
 }
 
 // plan returns nil for a member that can have no certificate. The caller holds mu.
@@ -39,6 +43,7 @@ func (s *Server) plan(m *member) *plan {
 		return nil
 	}
 	p := &plan{table: s.graph.table(m.ID), guards: s.graph.guards(m.ID), stints: stints{m.Stint}}
+	p.tpm, p.counted = m.TPM, m.counted(p.table.Levels[0])
 	for i, id := range p.guards {
 		p.stints[i+1] = s.member(id).Stint
 	}
@@ -48,6 +53,7 @@ func (s *Server) plan(m *member) *plan {
 // fulfils reports whether c is what p asks for, and not yet due for renewal.
 func (c *issued) fulfils(p *plan, now guard.Time) bool {
 	return c != nil && p != nil && now < c.RenewAt && c.Certificate.HoldsAt(now) == nil &&
+		p.counted && c.Certificate.TPM == p.tpm &&
 		c.Stints == p.stints && c.Certificate.Guards == p.guards && c.Certificate.Table == p.table.Hash()
 }
 
@@ -58,6 +64,8 @@ func (s *Server) nextStep(m *member, now guard.Time) step {
 	switch {
 	case !m.Placed && len(m.Live) > 0:
 		return retire
+	case !m.Placed && m.State == peer.Active && s.witness(m) != nil:
+		return await
 	case !m.Placed && m.State == peer.Active:
 		return exit
 	case m.draft != nil && !m.draft.fulfils(p, now):
@@ -72,6 +80,8 @@ func (s *Server) nextStep(m *member, now guard.Time) step {
 		return await
 	case m.draft != nil:
 		return activate
+	case p != nil && !p.counted:
+		return count
 	case p != nil && (m.lost || !m.newest().fulfils(p, now)):
 		return prepare
 	}
@@ -127,11 +137,17 @@ func (s *Server) park(m *member, next step, now guard.Time) {
 	m.busy = false
 	m.cancelRenewal()
 	if next == await {
-		blocker := s.obstacle(m.draft.Certificate)
+		blocker := s.witness(m)
+		if m.Placed {
+			blocker = s.obstacle(m.draft.Certificate)
+		}
 		if blocker.waiters == nil {
 			blocker.waiters = map[*member]struct{}{}
 		}
 		blocker.waiters[m] = struct{}{}
+	}
+	if next == rest { // then nothing more is to be had from it
+		s.release(m)
 	}
 	if c := m.newest(); c != nil && c.RenewAt > now && !s.tasks.Ended() {
 		m.renewal = time.AfterFunc(c.RenewAt.UTC().Sub(now.UTC()), func() {
@@ -172,6 +188,8 @@ func (s *Server) advance(ctx context.Context, m *member) bool {
 		call = s.retire
 	case deliver:
 		call = s.deliver
+	case count:
+		call = s.count
 	case prepare:
 		call = s.prepare
 	}
@@ -248,7 +266,7 @@ func (s *Server) retire(ctx context.Context, m *member) error {
 			continue
 		}
 		// Its only errors are that g is excused, and that ctx has ended.
-		guards.Go(func() { _ = s.insistUntil(ctx, g, (*member).excused, nil, asking(s, peer.Retire, c)) })
+		guards.Go(func() { _ = s.insistUntil(ctx, g, (*member).excused, nil, s.env.Patience, asking(s, peer.Retire, c)) })
 	}
 	s.mu.Unlock()
 	guards.Wait()

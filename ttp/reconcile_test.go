@@ -32,7 +32,7 @@ func newStill() *still {
 }
 
 func (s *still) add(id skipgraph.ID) {
-	s.enrol(record{ID: id, State: peer.Joining, Placed: true})
+	s.Server.add(record{ID: id, State: peer.Joining, Placed: true})
 	s.graph.add(id)
 }
 
@@ -120,5 +120,21 @@ func TestMembersPages(t *testing.T) {
 	}
 	if page, _ := s.Members(new(skipgraph.ID(45)), 9); len(page) != 1 || page[0].ID != 50 {
 		t.Errorf("after an ID that is no member: %v", page)
+	}
+}
+
+func TestAMembershipEndsOnlyOnceTheRightNeighbourHasCounted(t *testing.T) {
+	s := newStill()
+	gone, right := s.member(20), s.member(30)
+	gone.Counted, right.Counted = skipgraph.Level{Left: 10, Right: 30}, skipgraph.Level{Left: 20, Right: 40}
+	right.Hardware = guard.HardwareTPM
+	s.drop(20)
+	gone.Live = nil
+	if a, b := s.nextStep(gone, s.now()), s.nextStep(right, s.now()); a != await || b != count {
+		t.Errorf("before the count: steps %d and %d, want await and count", a, b)
+	}
+	right.Counted.Left = 10
+	if a, b := s.nextStep(gone, s.now()), s.nextStep(right, s.now()); a != exit || b != prepare {
+		t.Errorf("after the count: steps %d and %d, want exit and prepare", a, b)
 	}
 }

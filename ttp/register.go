@@ -8,6 +8,8 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/tpm"
+	"github.com/skipguard/skipguard/skipgraph"
 )
 
 // register admits a new key, or renews the TLS certificate of a known one. So
@@ -18,7 +20,7 @@ func (s *Server) register(ctx context.Context, from peer.Party, r peer.Registrat
 	s.mu.Unlock()
 	if m == nil {
 		var err error
-		if m, err = s.admit(ctx, from.Key, r); err != nil {
+		if m, err = s.admit(ctx, application{Registration: r, key: from.Key}); err != nil {
 			return peer.Identity{}, err
 		}
 	}
@@ -28,10 +30,11 @@ func (s *Server) register(ctx context.Context, from peer.Party, r peer.Registrat
 	now, life := s.env.Now(), max(minTLSLife, tlsLeases*s.lease)
 	cert, err := s.secrets.authority.IssueNode(m.ID, from.Key, now.Add(-tlsBackdate), now.Add(life))
 	return peer.Identity{
-		ID:    m.ID,
-		Key:   s.secrets.master.Extract(s.trust.Network().NodeIdentity(m.ID)),
-		TLS:   cert,
-		Renew: guard.At(now.Add(life / 2)),
+		ID:       m.ID,
+		Hardware: m.Hardware,
+		Key:      s.secrets.master.Extract(s.trust.Network().NodeIdentity(m.ID)),
+		TLS:      cert,
+		Renew:    guard.At(now.Add(life / 2)),
 	}, err
 }
 
@@ -49,45 +52,109 @@ func (m *member) throttle() error {
 	return nil
 }
 
-// admit spends an invite on a key. The invite is checked before the TTP calls
-// any address, and spent only after that worked.
-func (s *Server) admit(ctx context.Context, key peer.Key, r peer.Registration) (*member, error) {
-	s.mu.Lock()
-	inviteID, inv, err := s.findInvite(r.Invite)
-	if err == nil && inv.favours == nil {
-		inv.favours = newFavours()
-		s.invites[inviteID] = inv
+// An application is a registration by a key that the TTP does not know.
+type application struct {
+	peer.Registration
+	key       peer.Key
+	candidate *tpm.Candidate // nil for a software node
+	id        skipgraph.ID
+	hardware  string
+}
+
+// An admission is what an application is good for.
+type admission struct {
+	inviteID string // if it spends one
+	invite   invite
+	tpm      guard.Attestation
+	earlier  *member // the TPM's earlier self
+	// favours bounds the calls back that the applicant can cause.
+	favours *rate.Limiter
+}
+
+// admit makes a member of an applicant. It is judged before the TTP calls any
+// address, and again afterwards, when its invite is spent.
+func (s *Server) admit(ctx context.Context, a application) (_ *member, err error) {
+	a.hardware = guard.HardwareSoftware
+	identity := a.key[:]
+	if a.TPM != nil {
+		if a.candidate, err = s.candidate(a.TPM.Enrolment); err != nil {
+			return nil, err
+		}
+		a.hardware, identity = guard.HardwareTPM, a.candidate.EK
 	}
+	a.id = s.secrets.id(a.hardware, identity)
+
+	s.mu.Lock()
+	ad, err := s.judge(a)
 	s.mu.Unlock()
+	if err == nil {
+		err = s.dialBack(ctx, a.Address.Addr, a.key, ad.favours)
+	}
 	if err != nil {
 		return nil, err
 	}
-	if err := s.dialBack(ctx, r.Address.Addr, key, inv.favours); err != nil {
-		return nil, err
-	}
-	id := s.secrets.id(peer.Software, key[:])
-	signing := s.secrets.master.Extract(s.trust.Network().NodeIdentity(id)).Public
+	signing := s.secrets.master.Extract(s.trust.Network().NodeIdentity(a.id)).Public
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if m := s.byKey[key]; m != nil {
+	if m := s.byKey[a.key]; m != nil {
 		return m, nil
 	}
-	if _, inv, err = s.findInvite(r.Invite); err != nil {
+	if ad, err = s.judge(a); err != nil {
 		return nil, err
 	}
-	if s.member(id) != nil {
-		return nil, fault.Refused.Errorf("this node's key maps to an ID that is taken: start it with an empty data folder")
+	m := ad.earlier
+	if m == nil {
+		m = s.add(record{ID: a.id, Key: a.key, SigningKey: signing, Hardware: a.hardware, State: peer.Joining})
+	} else {
+		s.displace(m, peer.Suspended, "its TPM has enrolled again")
+		delete(s.byKey, m.Key)
+		m.Key, s.byKey[a.key] = a.key, m
+		m.Stint++ // voids what the earlier self still has under way
 	}
-	inv.Used = true
-	s.putInvite(inviteID, inv)
-	m := s.enrol(record{
-		ID: id, Key: key, SigningKey: signing, Hardware: peer.Software,
-		Label: inv.Label, Address: r.Address, State: peer.Joining,
-	})
+	m.Address, m.TPM, m.Counted = a.Address, ad.tpm, skipgraph.Level{Right: m.Counted.Right}
+	if ad.inviteID != "" {
+		ad.invite.Used, m.Label = true, ad.invite.Label
+		s.putInvite(ad.inviteID, ad.invite)
+	}
 	s.save(m)
-	s.log.Info("node registered", "node", id, "address", r.Address.Addr, "invite", inviteID)
+	s.release(m)
+	s.log.Info("node registered", "node", a.id, "hardware", a.hardware, "address", a.Address.Addr, "invite", ad.inviteID)
 	return m, nil
+}
+
+// judge applies the network's rules of admission. The caller holds mu.
+func (s *Server) judge(a application) (ad admission, err error) {
+	ad.favours, ad.earlier = s.enrolments, s.member(a.id)
+	switch {
+	case a.candidate != nil:
+		if ad.tpm, err = s.checkTrial(a.candidate, a.key, a.TPM); err != nil {
+			return ad, err
+		}
+	case s.require != "":
+		return ad, fault.Refused.Errorf("this network admits only nodes with a TPM: pass --tpm")
+	}
+	if m := ad.earlier; m != nil {
+		if a.candidate == nil || m.Hardware != a.hardware {
+			return ad, fault.Refused.Errorf("this node's key maps to an ID that is taken")
+		}
+		if err := m.admissible(); err != nil {
+			return ad, err
+		}
+		ad.favours = m.favours
+	}
+	if a.candidate != nil && s.require != RequireBoth && a.Invite == "" {
+		return ad, nil
+	}
+	if ad.inviteID, ad.invite, err = s.findInvite(a.Invite); err != nil {
+		return ad, err
+	}
+	if ad.invite.favours == nil {
+		ad.invite.favours = newFavours()
+		s.invites[ad.inviteID] = ad.invite
+	}
+	ad.favours = ad.invite.favours
+	return ad, nil
 }
 
 // dialBack checks that the holder of key answers at addr. The limit keeps the

@@ -15,9 +15,9 @@ import (
 // secrets are everything secret that the TTP knows. All of it follows from one
 // seed, so the store holds no keys and no shares.
 type secrets struct {
-	master         *ibths.MasterKey
-	authority      *peer.Authority
-	idKey, rankKey [32]byte
+	master                   *ibths.MasterKey
+	authority                *peer.Authority
+	idKey, rankKey, trialKey [32]byte
 }
 
 func deriveSecrets(seed [32]byte) (*secrets, *guard.Trust, error) {
@@ -30,6 +30,7 @@ func deriveSecrets(seed [32]byte) (*secrets, *guard.Trust, error) {
 		master:    ibths.Setup(prf(seed, "master key", nil)),
 		authority: authority,
 		idKey:     prf(seed, "numerical ids", nil),
+		trialKey:  prf(seed, "tpm trials", nil),
 		rankKey:   prf(seed, "guard ring", nil),
 	}
 	trust, err := guard.NewTrust(s.master.Public(), authority.Root())

@@ -19,11 +19,14 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/store"
+	"github.com/skipguard/skipguard/internal/tpm"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -44,18 +47,21 @@ type Config struct {
 
 // A Server is a running TTP. Its methods are safe for concurrent use.
 type Server struct {
-	env       peer.Env
-	log       *slog.Logger
-	secrets   *secrets
-	trust     *guard.Trust
-	lease     time.Duration
-	token     [sha256.Size]byte
-	transport peer.Transport
-	tasks     *peer.Tasks
-	slots     chan struct{} // one for each certificate in the making
-	store     store.Store
-	commits   disk.Batcher
-	close     func() error
+	env        peer.Env
+	log        *slog.Logger
+	secrets    *secrets
+	trust      *guard.Trust
+	lease      time.Duration
+	roots      *tpm.Roots // nil if no TPM maker is trusted
+	require    string
+	enrolments *rate.Limiter
+	token      [sha256.Size]byte
+	transport  peer.Transport
+	tasks      *peer.Tasks
+	slots      chan struct{} // one for each certificate in the making
+	store      store.Store
+	commits    disk.Batcher
+	close      func() error
 
 	// mu guards what follows, and every member. What it guards may be ahead of
 	// the store, so nothing that depends on it leaves the process before a flush.
@@ -72,7 +78,7 @@ type Server struct {
 func Open(cfg Config) (_ *Server, err error) {
 	s := &Server{
 		env: cfg.Env.WithDefaults(), log: peer.Logger(cfg.Log), tasks: peer.NewTasks(),
-		slots: make(chan struct{}, maxRenewals), store: cfg.Store,
+		slots: make(chan struct{}, maxRenewals), store: cfg.Store, enrolments: rate.NewLimiter(enrolRate, enrolBurst),
 		members: newRing[*member](), byKey: map[peer.Key]*member{}, active: newRing[*member](),
 		invites: map[string]invite{}, unsaved: map[string][]byte{},
 	}
@@ -138,6 +144,7 @@ func (s *Server) serve() {
 	s.mu.Unlock()
 	mux := peer.Mux{}
 	peer.Register.Handle(mux, s.register)
+	peer.Enrol.Handle(mux, s.enrol)
 	peer.Hello.Handle(mux, fromMember(s, s.hello))
 	peer.Leave.Handle(mux, fromMember(s, s.leave))
 	peer.Complain.Handle(mux, fromMember(s, s.complain))

@@ -30,10 +30,10 @@ func (s *Server) insist(ctx context.Context, m *member, stalled func(), try atte
 	s.mu.Lock()
 	stint := m.Stint
 	s.mu.Unlock()
-	return s.insistUntil(ctx, m, func(m *member) bool { return !m.Placed || m.Stint != stint }, stalled, try)
+	return s.insistUntil(ctx, m, func(m *member) bool { return !m.Placed || m.Stint != stint }, stalled, s.env.Patience, try)
 }
 
-func (s *Server) insistUntil(ctx context.Context, m *member, gone func(*member) bool, stalled func(), try attempt) error {
+func (s *Server) insistUntil(ctx context.Context, m *member, gone func(*member) bool, stalled func(), patience time.Duration, try attempt) error {
 	var silence time.Duration
 	var lastWitnessed time.Time
 	s.mu.Lock()
@@ -49,7 +49,7 @@ func (s *Server) insistUntil(ctx context.Context, m *member, gone func(*member) 
 		if over {
 			return errGone
 		}
-		err := s.once(ctx, to, try)
+		err := try.within(ctx, patience, to)
 		if err == nil {
 			return nil
 		}
@@ -82,7 +82,11 @@ func (s *Server) insistUntil(ctx context.Context, m *member, gone func(*member) 
 }
 
 func (s *Server) once(ctx context.Context, to peer.Dest, try attempt) error {
-	ctx, cancel := context.WithTimeout(ctx, s.env.Patience)
+	return try.within(ctx, s.env.Patience, to)
+}
+
+func (try attempt) within(ctx context.Context, d time.Duration, to peer.Dest) error {
+	ctx, cancel := context.WithTimeout(ctx, d)
 	defer cancel()
 	return try(ctx, to)
 }

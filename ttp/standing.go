@@ -36,7 +36,7 @@ func (s *Server) hello(ctx context.Context, m *member, g peer.Greeting) (standin
 		}
 		if m.Placed && !m.busy {
 			if m.State == peer.Active && g.Version < m.Version && m.favours.Allow() {
-				m.lost = true
+				m.lost, m.recount = true, true
 			}
 			s.wake(m)
 		}

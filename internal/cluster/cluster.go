@@ -24,6 +24,7 @@ import (
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/store"
+	"github.com/skipguard/skipguard/internal/swtpm"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
 )
@@ -44,6 +45,8 @@ type Config struct {
 	// Nodes is how many there are at least. Those already in Dir all come back.
 	Nodes int
 	Lease time.Duration
+	// SWTPM gives each node of a new network an swtpm process of its own.
+	SWTPM bool
 	Log   *slog.Logger
 
 	// Memory, if set, replaces the sockets, and the disks too. Only the TTP's
@@ -55,8 +58,10 @@ type Config struct {
 
 // A Cluster is a running network. Its methods are safe for concurrent use.
 type Cluster struct {
-	cfg Config
-	ttp *ttp.Server
+	cfg   Config
+	ttp   *ttp.Server
+	maker *swtpm.Maker // nil if the nodes are software
+	tpms  sync.Map     // the name of a node to its *swtpm.TPM
 
 	// changing is held while a node is started again.
 	changing sync.Mutex
@@ -81,10 +86,10 @@ type seat struct {
 // Start returns once the TTP and all nodes run. [Cluster.Settle] waits for
 // them to be active.
 func Start(ctx context.Context, cfg Config) (*Cluster, error) {
-	if _, err := ttp.Init(cfg.Dir, ttp.Params{Lease: cfg.Lease}); err != nil && !errors.Is(err, fs.ErrExist) {
+	c := &Cluster{cfg: cfg, nodes: map[skipgraph.ID]*seat{}}
+	if err := c.create(); err != nil {
 		return nil, err
 	}
-	c := &Cluster{cfg: cfg, nodes: map[skipgraph.ID]*seat{}}
 	ttpConfig := ttp.Config{Dir: cfg.Dir, Listen: c.listen("ttp"), Log: cfg.Log, Env: c.env("ttp")}
 	if cfg.Memory != nil {
 		ttpConfig.Store = new(store.Memory)
@@ -163,12 +168,16 @@ func (c *Cluster) newSeat(name string) seat {
 
 func (c *Cluster) start(ctx context.Context, s seat) (*node.Node, error) {
 	name := s.name
+	socket, err := c.tpm(ctx, name)
+	if err != nil {
+		return nil, err
+	}
 	cfg := node.Config{
 		Dir: filepath.Join(c.cfg.Dir, nodesFolder, name), Trust: c.Trust(), TTP: []string{c.ttp.Addr()},
-		Listen: c.listen(name), Log: c.cfg.Log, Env: c.env(name), Folder: s.folder,
+		Listen: c.listen(name), Log: c.cfg.Log, Env: c.env(name), Folder: s.folder, TPM: socket,
 	}
 	n, err := node.Start(ctx, cfg)
-	if errors.Is(err, fault.Refused) { // it has not registered yet
+	if errors.Is(err, fault.Refused) && socket == "" { // it has not registered yet
 		if cfg.Invite, _, err = c.ttp.CreateInvite(name, time.Minute); err == nil {
 			n, err = node.Start(ctx, cfg)
 		}
@@ -186,7 +195,7 @@ func (c *Cluster) start(ctx context.Context, s seat) (*node.Node, error) {
 	}
 	c.mu.Unlock()
 	if closed {
-		return nil, errors.Join(fault.NoAnswer.Errorf("the network has stopped"), n.Close())
+		return nil, errors.Join(fault.NoAnswer.Errorf("the network has stopped"), n.Close(), c.closeTPMs())
 	}
 	return n, nil
 }
@@ -280,5 +289,5 @@ func (c *Cluster) Close() error {
 	for _, n := range c.nodes {
 		errs = append(errs, stop(n.Node))
 	}
-	return errors.Join(errs...)
+	return errors.Join(append(errs, c.closeTPMs())...)
 }

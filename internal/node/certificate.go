@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
@@ -12,11 +13,13 @@ import (
 	"github.com/skipguard/skipguard/internal/peer"
 )
 
-// A grant is the certificate that the node routes under. Only signing changes.
+// A grant is the certificate that the node routes under. Its peer.Grant never changes.
 type grant struct {
 	peer.Grant
 	// signing counts the transcripts that wait for its guards.
 	signing sync.WaitGroup
+	// outrun is set once the TPM's counter is seen to be past the certificate's.
+	outrun atomic.Bool
 }
 
 func (n *Node) held() *grant {

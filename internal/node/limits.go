@@ -17,6 +17,9 @@ const (
 	// A guard that had less than Patience/minWaitDivisor is not complained about.
 	minWaitDivisor = 32
 
+	// A node gives quoteRate quotes a second, and lets maxQuoting wait for its TPM.
+	quoteRate, maxQuoting = 50, 8
+
 	// maxWalk bounds the nodes that a joiner asks for their tables.
 	maxWalk = 256
 	// callBackTries is how often a new node lets the TTP fail to call it back.

@@ -13,11 +13,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/tpm"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -33,6 +36,9 @@ type Config struct {
 	Listen, Advertise string
 	// Invite is needed only until the node has registered.
 	Invite string
+	// TPM is the path of a TPM device or of an swtpm socket, or empty for a
+	// software node. EKCertificate names a file, for a TPM that does not hold its own.
+	TPM, EKCertificate string
 	// Log may be nil.
 	Log *slog.Logger
 
@@ -56,9 +62,14 @@ type Node struct {
 	close     func() error
 	watchers  watchers
 
-	id      skipgraph.ID
-	key     ibths.PrivateKey
-	address peer.Address
+	id       skipgraph.ID
+	key      ibths.PrivateKey
+	hardware string
+	address  peer.Address
+
+	tpm     *tpm.Device // nil in a software node
+	quotes  *rate.Limiter
+	quoting chan struct{} // one for each quote that waits for the TPM
 
 	ttps    []string
 	lastTTP atomic.Int64  // the index of the one that last answered
@@ -89,6 +100,7 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 	n := &Node{
 		env: cfg.Env.WithDefaults(), log: peer.Logger(cfg.Log), trust: cfg.Trust, network: cfg.Trust.Network(),
 		folder: cfg.Folder, tasks: peer.NewTasks(), ttps: cfg.TTP,
+		quotes: rate.NewLimiter(quoteRate, quoteRate), quoting: make(chan struct{}, maxQuoting),
 		doubts: make(chan struct{}, 1), turn: make(chan struct{}, 1),
 		duties: map[guard.Certificate]peer.Duty{}, retired: map[fingerprint]guard.Time{}, contacts: map[skipgraph.ID]peer.Contact{},
 	}
@@ -106,6 +118,9 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 	if err := n.load(cfg.Dir); err != nil {
 		return nil, err
 	}
+	if err := n.openTPM(ctx, cfg); err != nil {
+		return nil, err
+	}
 	if err := n.listen(cfg.Listen, cfg.Advertise); err != nil {
 		return nil, err
 	}
@@ -114,7 +129,7 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 			return nil, err
 		}
 	}
-	n.id, n.key = n.identity.Issued.ID, n.identity.Issued.Key
+	n.id, n.key, n.hardware = n.identity.Issued.ID, n.identity.Issued.Key, n.identity.Issued.Hardware
 	n.log = n.log.With("node", n.id)
 	if err := n.save(); err != nil {
 		return nil, err
@@ -160,6 +175,8 @@ func (n *Node) handlers() *peer.Mux {
 	peer.Endorse.Handle(mux, n.endorse)
 	peer.Challenge.Handle(mux, n.challenged)
 	peer.Issue.Handle(mux, n.issued)
+	peer.Count.Handle(mux, n.count)
+	peer.Quote.Handle(mux, n.quote)
 	peer.Deal.Handle(mux, n.dealt)
 	peer.Retire.Handle(mux, n.retire)
 	peer.Cosign.Handle(mux, n.cosign)
@@ -174,7 +191,7 @@ func (n *Node) shutDown() (err error) {
 	}
 	n.tasks.Stop()
 	n.notify()
-	return errors.Join(n.tasks.Err(), err, n.saves.Close(n.folder.Close))
+	return errors.Join(n.tasks.Err(), err, n.closeTPM(), n.saves.Close(n.folder.Close))
 }
 
 // Close stops the node, which keeps its place for a restart. If the node had

@@ -26,7 +26,7 @@ func (n *Node) enrol(ctx context.Context, invite string) error {
 		switch {
 		case errors.As(err, new(*peer.WrongPartyError)):
 			return fault.BadInput.Errorf("%w: check --ttp and --trust", err)
-		case errors.Is(err, peer.ErrUnreachable):
+		case errors.Is(err, peer.ErrUnreachable), errors.Is(err, fault.Busy):
 			if !waiting {
 				n.log.Warn("waiting for the TTP", "error", err)
 			}
@@ -43,7 +43,14 @@ func (n *Node) enrol(ctx context.Context, invite string) error {
 
 // register gets a new TLS certificate and, the first time, an ID.
 func (n *Node) register(ctx context.Context, invite string) error {
-	issued, err := callTTP(ctx, n, peer.Register, peer.Registration{Address: n.address, Invite: invite})
+	r := peer.Registration{Address: n.address, Invite: invite}
+	if n.tpm != nil && !n.identity.registered() {
+		var err error
+		if r.TPM, err = n.proveTPM(ctx); err != nil {
+			return err
+		}
+	}
+	issued, err := callTTP(ctx, n, peer.Register, r)
 	if err != nil {
 		return err
 	}

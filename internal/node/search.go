@@ -33,7 +33,7 @@ func (n *Node) find(ctx context.Context, s guard.Search, then sequel) (*guard.Pr
 		leg.Search.Time, leg.Search.Avoid = n.now(), detours.avoid
 		proof, err := n.attempt(ctx, leg, then)
 		switch {
-		case err == nil, errors.Is(err, fault.Forming), errors.Is(err, errStopped):
+		case err == nil, errors.Is(err, fault.Forming), errors.Is(err, errStopped), errors.Is(err, guard.ErrSoftware):
 			return proof, err
 		case !leg.Careful && isBadSignature(err):
 			// Each hop now checks what it is given, which finds the source.

@@ -69,6 +69,11 @@ func (n *Node) consult(ctx context.Context) error {
 		return nil
 	}
 	standing, err := n.hello(ctx, peer.Greeting{})
+	if errors.Is(err, fault.Unauthorized) && n.tpm != nil {
+		err := n.forget()
+		n.tasks.End(errors.Join(fault.Refused.Errorf("node %s is displaced: its TPM has enrolled again, with another data folder", n.id), err))
+		return nil
+	}
 	if err != nil {
 		return err
 	}
@@ -107,7 +112,7 @@ func (n *Node) revoked(standing peer.Standing) error {
 func (n *Node) hello(ctx context.Context, greeting peer.Greeting) (peer.Standing, error) {
 	greeting.Address = n.address
 	held := n.held()
-	if held != nil {
+	if held != nil && !held.outrun.Load() {
 		greeting.Version = held.Certificate.Version
 	}
 	standing, err := callTTP(ctx, n, peer.Hello, greeting)

@@ -23,6 +23,8 @@ type identity struct {
 	// Seed is that of the node's Ed25519 key, which never leaves it.
 	Seed   [ed25519.SeedSize]byte
 	Issued peer.Identity
+	// AttestationKey is a hash by which the node knows its TPM again.
+	AttestationKey [32]byte
 }
 
 func (id identity) registered() bool { return id.Issued.TLS != nil }

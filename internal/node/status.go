@@ -38,7 +38,7 @@ func (n *Node) Status() Status {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	s := Status{
-		ID: n.id, State: string(n.state()), Hardware: peer.Software, Address: n.address.Addr,
+		ID: n.id, State: string(n.state()), Hardware: n.hardware, Address: n.address.Addr,
 		Table: skipgraph.Table{Node: n.id}, Wards: slices.Sorted(maps.Keys(n.wards())), Skew: n.skew,
 	}
 	if g := n.grant; g != nil {

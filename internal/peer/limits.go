@@ -5,7 +5,7 @@ import "time"
 // Bounds on what a peer may send.
 const (
 	maxMessage         = 1 << 20
-	maxStrangerMessage = 16 << 10
+	maxStrangerMessage = 32 << 10
 	maxNesting         = 12
 	maxElements        = 1024
 	maxDetail          = 500 // bytes of an error's text

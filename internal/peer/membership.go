@@ -53,9 +53,6 @@ const (
 	Revoked   State = "revoked"
 )
 
-// Software is the hardware of a node that was admitted by invite alone.
-const Software = "software"
-
 // An Address is where a node says that it can be reached.
 type Address struct {
 	Addr  string
@@ -66,12 +63,14 @@ type Address struct {
 type Registration struct {
 	Address Address
 	Invite  string
+	TPM     *TPMProof
 }
 
 // An Identity is what registration gives a node.
 type Identity struct {
-	ID  skipgraph.ID
-	Key ibths.PrivateKey
+	ID       skipgraph.ID
+	Hardware string
+	Key      ibths.PrivateKey
 	// TLS is a DER certificate for the node's own Ed25519 key, to be renewed at Renew.
 	TLS   []byte
 	Renew guard.Time
@@ -80,7 +79,8 @@ type Identity struct {
 // A Greeting is what a node says of itself.
 type Greeting struct {
 	Address Address
-	// Version is that of the certificate that the node holds, or 0.
+	// Version is that of the certificate that the node holds, or 0 if it has
+	// none that is of use.
 	Version uint64
 	// Join asks for a place in the graph. The sender has dropped all its shares
 	// since it heard of Stint, so a request that comes late is void.

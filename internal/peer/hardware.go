@@ -1,0 +1,38 @@
+package peer
+
+import (
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/tpm"
+)
+
+// What is said about TPMs.
+var (
+	// Enrol shows the TTP a TPM, and gets a secret that only that TPM can open.
+	Enrol = Op[tpm.Enrolment, Trial]{"enrol", Anyone}
+	// Count has a node bring its counter up to a value, and quote it.
+	Count = Op[Tally, guard.Quote]{"count", TTP}
+	// Quote has a node quote its counter for a strict search.
+	Quote = Op[guard.Search, guard.Quote]{"quote", Node}
+)
+
+// A Trial is a secret, sealed to an endorsement key and an attestation key.
+type Trial struct {
+	Credential tpm.Credential
+	Time       guard.Time
+}
+
+// A TPMProof shows that the sender's TPM passed a Trial.
+type TPMProof struct {
+	Enrolment tpm.Enrolment
+	Time      guard.Time
+	Secret    [32]byte
+	// Quote is of the counter, over the secret.
+	Quote guard.Quote
+}
+
+// A Tally is the TTP's request for a quote.
+type Tally struct {
+	// AtLeast is a value and not a step, so that the request can be repeated.
+	AtLeast uint64
+	Nonce   [32]byte
+}
