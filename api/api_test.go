@@ -33,10 +33,15 @@ type fixture struct {
 
 func start(t testing.TB, nodes int) *fixture {
 	t.Helper()
+	return startWith(t, nodes, false)
+}
+
+func startWith(t testing.TB, nodes int, tpms bool) *fixture {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
 	dir := t.TempDir()
-	c, err := cluster.Start(ctx, cluster.Config{Dir: dir, Nodes: nodes, Log: slog.New(slog.DiscardHandler)})
+	c, err := cluster.Start(ctx, cluster.Config{Dir: dir, Nodes: nodes, SWTPM: tpms, Log: slog.New(slog.DiscardHandler)})
 	check(t, err)
 	t.Cleanup(func() { check(t, c.Close()) })
 	check(t, c.Settle(ctx, nil))
@@ -234,7 +239,10 @@ func (f *fixture) testProblems(t *testing.T) {
 		{"GET", f.node + "/v1/search/18446744073709551616", "", "", 400, "bad-input", "64 bits"},
 		{"GET", f.node + "/v1/search/1?nonce=00", "", "", 400, "bad-input", "16 to 32"},
 		{"GET", f.node + "/v1/search/1?nonce=%zz", "", "", 400, "bad-input", "malformed"},
-		{"GET", f.node + "/v1/search/1?strict=true", "", "", 400, "bad-input", "strict"},
+		{"GET", f.node + "/v1/search/1?strict=true", "", "", 403, "refused", "software node"},
+		{"GET", f.node + "/v1/search/1?strict=", "", "", 400, "bad-input", "neither true nor false"},
+		{"GET", f.node + "/v1/range?strict=true", "", "", 400, "bad-input", "can be strict"},
+		{"GET", f.node + "/v1/names/0?strict=true", "", "", 400, "bad-input", "can be strict"},
 		{"GET", f.node + "/v1/search/1?from=1", "", "", 400, "bad-input", "demo"},
 		{"GET", f.demo + "/v1/search/1?from=1&from=2", "", "", 400, "bad-input", "once"},
 		{"GET", f.demo + "/v1/search/1?from=1", "", "", 404, "not-found", "no node"},

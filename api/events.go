@@ -55,6 +55,7 @@ type errorEvent struct {
 type submission struct {
 	Type, Ref, Target string
 	Nonce, From       *string
+	Strict            bool
 }
 
 func (a *nodeAPI) events(w http.ResponseWriter, req *http.Request) {
@@ -72,7 +73,7 @@ func (a *nodeAPI) receive(c *hub.Client, message []byte) {
 	var s submission
 	err := decodeStrictly(message, &s)
 	if err != nil || s.Type != "search" {
-		err = fault.BadInput.Errorf(`a message must be like {"type": "search", "ref": "1", "target": "0x1234"}, with only strings, and may add "nonce" and "from"`)
+		err = fault.BadInput.Errorf(`a message must be like {"type": "search", "ref": "1", "target": "0x1234"}, and may add the strings "nonce" and "from", and "strict": true`)
 	} else {
 		err = a.submit(c, s)
 	}
@@ -103,7 +104,7 @@ func (a *nodeAPI) submit(c *hub.Client, s submission) error {
 		return err
 	}
 	if !c.Go(func(ctx context.Context) any {
-		found, event, err := a.run(ctx, n, nonce, ownerQuery(target), c)
+		found, event, err := a.run(ctx, n, nonce, ownerQuery(target, s.Strict), c)
 		a.router.logInternal(err, "target", target)
 		return searchReply{event, s.Ref, found}
 	}) {

@@ -112,7 +112,7 @@ func (f *fixture) testBadMessages(t *testing.T) {
 	w := f.watch(t, f.node)
 	for message, want := range map[string]string{
 		`{"ref":"r","type":"other"}`:                           "must be like",
-		`{"ref":"r","type":"search","target":1}`:               "only strings",
+		`{"ref":"r","type":"search","target":1}`:               "must be like",
 		`{"ref":"r","type":"search","target":"1","nonse":"0"}`: "must be like",
 		`{"ref":"r","type":"search"}`:                          "target:",
 		`{"ref":"r","type":"search","target":"1","nonce":""}`:  "16 to 32",

@@ -88,6 +88,10 @@ paths:
         - {name: id, in: path, required: true, schema: &input {$ref: "#/components/schemas/IDInput"}}
         - &nonce {$ref: "#/components/parameters/Nonce"}
         - &from {$ref: "#/components/parameters/From"}
+        - name: strict
+          in: query
+          description: Also get the TPM counters of the owner and its right neighbour; 403 if either is a software node.
+          schema: &flag {type: boolean, default: false}
       responses:
         "200":
           description: The owner, with its proof.
@@ -131,6 +135,7 @@ paths:
       parameters:
         - {name: target, in: query, description: "Require this target, or lower end.", schema: *input}
         - {name: to, in: query, description: Require a range with this upper end., schema: *input}
+        - {name: strict, in: query, description: Require a strict search., schema: *flag}
         - {name: nonce, in: query, description: Require this nonce., schema: {$ref: "#/components/schemas/NonceInput"}}
       requestBody:
         required: true
@@ -357,15 +362,16 @@ components:
         ca: *bytes
     Hop:
       type: object
-      required: [node, from, to, guards]
+      required: [node, hardware, from, to, guards]
       properties:
         node: *id
+        hardware: &hardware {type: string, enum: [tpm, software]}
         from: &idOrNull {$ref: "#/components/schemas/IDOrNull"}
         to: *idOrNull
         guards: &guards {$ref: "#/components/schemas/Guards"}
     Search:
       type: object
-      required: [kind, network, time, target, nonce, owner, exact, hops, proof]
+      required: [kind, network, time, target, nonce, owner, exact, strict, hops, proof]
       properties:
         kind: {const: search}
         verified: &verified {const: true, description: Only in a reply of /v1/verify.}
@@ -375,11 +381,18 @@ components:
         nonce: &hex {type: string, pattern: "^([0-9a-f]{2}){16,32}$"}
         owner: *id
         exact: {type: boolean, description: "If false, no node has the target's ID."}
+        strict: {type: boolean}
+        quotes: &quotes
+          type: array
+          description: Only in a strict answer. The TPM counters of the owner and of its right neighbour.
+          minItems: 2
+          maxItems: 2
+          items: {type: object, required: [node, counter], properties: {node: *id, counter: {type: string, pattern: "^[0-9]+$"}}}
         hops: &hops {type: array, maxItems: 64, items: {$ref: "#/components/schemas/Hop"}}
         proof: *bytes
     Name:
       type: object
-      required: [kind, network, time, target, nonce, owner, exact, hops, proof, prefix, name]
+      required: [kind, network, time, target, nonce, owner, exact, strict, hops, proof, prefix, name]
       properties:
         kind: {const: name}
         verified: *verified
@@ -389,6 +402,8 @@ components:
         nonce: *hex
         owner: *id
         exact: {const: true}
+        strict: {type: boolean}
+        quotes: *quotes
         hops: *hops
         proof: *bytes
         prefix: *bits
@@ -410,7 +425,7 @@ components:
         successors:
           type: array
           maxItems: 250
-          items: {type: object, required: [node, guards], properties: {node: *id, guards: *guards}}
+          items: {type: object, required: [node, hardware, guards], properties: {node: *id, hardware: *hardware, guards: *guards}}
         proof: *bytes
     Pages:
       type: object
@@ -437,7 +452,7 @@ components:
         id: *id
         name: *name
         state: &state {$ref: "#/components/schemas/State"}
-        hardware: *text
+        hardware: *hardware
         address: *text
         table:
           type: array
@@ -469,7 +484,7 @@ components:
         id: *id
         state: *state
         reason: {type: string, description: Why it was suspended or revoked; else empty.}
-        hardware: *text
+        hardware: *hardware
         address: *text
         label: *text
         guards: *ids
@@ -528,5 +543,6 @@ components:
         type: {const: search}
         ref: {type: string, description: Comes back in the reply.}
         target: *input
+        strict: *flag
         nonce: {$ref: "#/components/schemas/NonceInput"}
         from: *input

@@ -22,9 +22,13 @@ type query struct {
 	ask func(ctx context.Context, n *node.Node, nonce []byte) (answer.Answer, []answer.Hop, error)
 }
 
-func ownerQuery(target skipgraph.ID) query {
+func ownerQuery(target skipgraph.ID, strict bool) query {
+	search := (*node.Node).Search
+	if strict {
+		search = (*node.Node).SearchStrict
+	}
 	return query{answer.KindSearch, &target, func(ctx context.Context, n *node.Node, nonce []byte) (answer.Answer, []answer.Hop, error) {
-		proof, err := n.Search(ctx, target, nonce)
+		proof, err := search(n, ctx, target, nonce)
 		if err != nil {
 			return nil, nil, err
 		}

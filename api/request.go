@@ -45,6 +45,14 @@ func parseID(s string) (*skipgraph.ID, error) {
 	return &id, err
 }
 
+func parseBool(s string) (bool, error) {
+	value, err := strconv.ParseBool(s)
+	if err != nil {
+		return false, fmt.Errorf("%.40q is neither true nor false", s)
+	}
+	return value, nil
+}
+
 // pathID returns the {id} of the route.
 func pathID(req *http.Request) (skipgraph.ID, error) {
 	text, err := url.PathUnescape(chi.URLParam(req, "id"))

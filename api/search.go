@@ -2,9 +2,7 @@ package api
 
 import (
 	"cmp"
-	"errors"
 	"net/http"
-	"strconv"
 
 	"github.com/go-chi/chi/v5"
 
@@ -19,14 +17,18 @@ func (a *nodeAPI) search(req *http.Request) (any, error) {
 	if err != nil {
 		return nil, fault.BadInput.Wrap(err)
 	}
-	return a.answer(req, "from", ownerQuery(target))
+	strict, err := param(req, "strict", parseBool)
+	if err != nil {
+		return nil, err
+	}
+	return a.answer(req, "from", ownerQuery(target, strict))
 }
 
 func (a *nodeAPI) searchRange(req *http.Request) (any, error) {
 	from, errFrom := idParam(req, "from")
 	to, errTo := idParam(req, "to")
 	limit, errLimit := limitParam(req, defaultRangePage, guard.MaxSuccessors)
-	if err := cmp.Or(errFrom, errTo, errLimit); err != nil {
+	if err := cmp.Or(errFrom, errTo, errLimit, refuseStrict(req)); err != nil {
 		return nil, err
 	}
 	from, to = cmp.Or(from, new(skipgraph.ID)), cmp.Or(to, new(^skipgraph.ID(0)))
@@ -38,7 +40,7 @@ func (a *nodeAPI) searchRange(req *http.Request) (any, error) {
 
 func (a *nodeAPI) searchName(req *http.Request) (any, error) {
 	prefix := chi.URLParam(req, "bits")
-	if err := answer.CheckPrefix(prefix); err != nil {
+	if err := cmp.Or(answer.CheckPrefix(prefix), refuseStrict(req)); err != nil {
 		return nil, err
 	}
 	return a.answer(req, "from", nameQuery(prefix))
@@ -53,9 +55,6 @@ func (a *nodeAPI) answer(req *http.Request, initiator string, q query) (any, err
 	if nonce == nil {
 		nonce = newNonce()
 	}
-	if _, err := param(req, "strict", refuseStrict); err != nil {
-		return nil, err
-	}
 	n, err := a.node(req, initiator)
 	if err != nil {
 		return nil, err
@@ -65,24 +64,26 @@ func (a *nodeAPI) answer(req *http.Request, initiator string, q query) (any, err
 }
 
 // refuseStrict keeps a caller from taking a plain answer for a strict one.
-func refuseStrict(s string) (bool, error) {
-	if strict, err := strconv.ParseBool(s); strict || err != nil {
-		return false, errors.New("this node makes no strict searches: leave the parameter out")
+func refuseStrict(req *http.Request) error {
+	strict, err := param(req, "strict", parseBool)
+	if strict {
+		return fault.BadInput.Errorf("only /v1/search/{id} can be strict: leave the parameter out")
 	}
-	return false, nil
+	return err
 }
 
 func (a *nodeAPI) verify(req *http.Request) (any, error) {
 	target, errTarget := idParam(req, "target")
 	upper, errUpper := idParam(req, "to")
 	nonce, errNonce := param(req, "nonce", answer.ParseNonce)
-	if err := cmp.Or(errTarget, errUpper, errNonce); err != nil {
+	strict, errStrict := param(req, "strict", parseBool)
+	if err := cmp.Or(errTarget, errUpper, errNonce, errStrict); err != nil {
 		return nil, err
 	}
 	body, err := readText(req, maxAnswerBody)
 	if err != nil {
 		return nil, err
 	}
-	verified, err := answer.Verify(a.trust, body, guard.Expect{Target: target, Upper: upper, Nonce: nonce})
+	verified, err := answer.Verify(a.trust, body, guard.Expect{Target: target, Upper: upper, Strict: strict, Nonce: nonce})
 	return answer.Verdict{Answer: verified}, err
 }

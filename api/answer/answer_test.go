@@ -42,9 +42,9 @@ func verify(text string) (answer.Answer, error) {
 func TestJSONForm(t *testing.T) {
 	s, text := sample(t)
 	want := strings.ReplaceAll(`{"kind":"search","network":"`+network.Trust.Network().String()+`",`+
-		`"time":"2026-01-01T00:30:00.000Z","target":"#21","nonce":"000102030405060708090a0b0c0d0e0f","owner":"#20","exact":false,"hops":[`+
-		`{"node":"#10","from":null,"to":"#20","guards":["#20","#30","#40"]},`+
-		`{"node":"#20","from":"#10","to":null,"guards":["#30","#40","#10"]}],"proof":`+marshal(t, s.Proof)+`}`, "#", "0x00000000000000")
+		`"time":"2026-01-01T00:30:00.000Z","target":"#21","nonce":"000102030405060708090a0b0c0d0e0f","owner":"#20","exact":false,"strict":false,"hops":[`+
+		`{"node":"#10","hardware":"software","from":null,"to":"#20","guards":["#20","#30","#40"]},`+
+		`{"node":"#20","hardware":"software","from":"#10","to":null,"guards":["#30","#40","#10"]}],"proof":`+marshal(t, s.Proof)+`}`, "#", "0x00000000000000")
 	if text != want {
 		t.Errorf("got  %s\nwant %s", text, want)
 	}

@@ -39,6 +39,7 @@ type goldenCase struct {
 type expect struct {
 	Target *skipgraph.ID `json:"target,omitempty"`
 	Upper  *skipgraph.ID `json:"upper,omitempty"`
+	Strict bool          `json:"strict,omitempty"`
 	Nonce  string        `json:"nonce,omitempty"`
 	// Now is in milliseconds since 1970.
 	Now int64 `json:"now,omitempty"`
@@ -53,7 +54,7 @@ func must[T any](value T, err error) T {
 
 // TestGolden judges the answers that every verifier must judge alike.
 func TestGolden(t *testing.T) {
-	made := golden{must(json.Marshal(network.Trust)), slices.Concat(searchCases(t), rangeCases(t), nameCases(t))}
+	made := golden{must(json.Marshal(network.Trust)), slices.Concat(searchCases(t), strictCases(t), rangeCases(t), nameCases(t))}
 	data := append(must(json.MarshalIndent(made, "", " ")), '\n')
 	if *update {
 		if err := os.WriteFile(goldenPath, data, 0o600); err != nil {
@@ -64,7 +65,7 @@ func TestGolden(t *testing.T) {
 		t.Errorf("%s is out of date: run with -update", goldenPath)
 	}
 	for _, c := range made.Cases {
-		e := guard.Expect{Target: c.Expect.Target, Upper: c.Expect.Upper}
+		e := guard.Expect{Target: c.Expect.Target, Upper: c.Expect.Upper, Strict: c.Expect.Strict}
 		if c.Expect.Nonce != "" {
 			e.Nonce = must(hex.DecodeString(c.Expect.Nonce))
 		}
@@ -114,7 +115,7 @@ func searchCases(t *testing.T) []goldenCase {
 	return []goldenCase{
 		{"search", text, none, verified},
 		{"search, live", text, expect{Target: id(0x21), Nonce: nonce, Now: now}, verified},
-		{"search, required fields only", edit(t, s, fields{"kind": nil, "network": nil, "time": nil}), none, verified},
+		{"search, required fields only", strings.ReplaceAll(edit(t, s, fields{"kind": nil, "network": nil, "time": nil, "strict": nil}), `"hardware":"software",`, ""), none, verified},
 		{"search, time in another zone", edit(t, s, fields{"time": "2026-01-01 06:00:00+05:30"}), none, verified},
 		{"search, escaped", strings.Replace(text, `"owner":"0`, `"\u006fwner":"\u0030`, 1), none, verified},
 		{"search, with a verdict", marshal(t, answer.Verdict{Answer: s}), none, verified},
@@ -144,6 +145,33 @@ func searchCases(t *testing.T) []goldenCase {
 	}
 }
 
+func strictCases(t *testing.T) []goldenCase {
+	mixed := guardtest.New("answer", network.Members...).WithTPMs(0x20, 0x30)
+	s := must(answer.NewSearch(mixed.ProveStrict(0x10, 0x21, guardtest.Nonce(), guardtest.Now)))
+	normal := must(answer.NewSearch(mixed.Prove(0x10, 0x21, guardtest.Nonce(), guardtest.Now)))
+	replace := func(old, with string) string { return strings.Replace(marshal(t, s), old, with, 1) }
+	none := expect{}
+	return []goldenCase{
+		{"strict", marshal(t, s), expect{Target: id(0x21), Strict: true, Nonce: nonce, Now: now}, verified},
+		{"strict, not demanded", marshal(t, s), none, verified},
+		{"strict, not stated", edit(t, s, fields{"strict": nil}), none, rejected},
+		{"strict, denied", edit(t, s, fields{"strict": false}), none, rejected},
+		{"strict, no quotes", edit(t, s, fields{"quotes": nil}), none, rejected},
+		{"strict, one quote", edit(t, s, fields{"quotes": s.Quotes[:1]}), none, rejected},
+		{"strict, false counter", replace(`"counter":"7"`, `"counter":"8"`), none, rejected},
+		{"strict, counter as a number", replace(`"counter":"7"`, `"counter":7`), none, rejected},
+		{"strict, false hardware", replace(`"software"`, `"tpm"`), none, rejected},
+		{"strict, hardware in another case", replace(`"hardware":"software"`, `"Hardware":"tpm"`), none, rejected},
+		{"search, of TPM nodes", marshal(t, normal), none, verified},
+		{"search, where a strict one is expected", marshal(t, normal), expect{Strict: true}, rejected},
+		{"search, called strict", edit(t, normal, fields{"strict": true}), none, rejected},
+		{"search, called strict in another case", edit(t, normal, fields{"strict": nil, "Strict": true}), none, rejected},
+		{"search, strict null", edit(t, normal, fields{"strict": null}), none, rejected},
+		{"search, with made-up quotes", edit(t, normal, fields{"quotes": s.Quotes}), none, rejected},
+		{"search, quotes null", edit(t, normal, fields{"quotes": null}), none, verified},
+	}
+}
+
 func rangeCases(t *testing.T) []goldenCase {
 	page := func(from, to skipgraph.ID, limit int) *answer.Range {
 		return must(answer.NewRange(network.ProveRange(0x30, from, to, limit, guardtest.Nonce(), guardtest.Now)))
@@ -162,7 +190,7 @@ func rangeCases(t *testing.T) []goldenCase {
 		{"range, single", marshal(t, page(0x20, 0x20, 9)), none, verified},
 		{"range, above the last member", marshal(t, page(0x41, top, 9)), none, verified},
 		{"range, first page", marshal(t, a), none, verified},
-		{"range, required fields only", edit(t, whole, fields{"network": nil, "time": nil}), none, verified},
+		{"range, required fields only", strings.ReplaceAll(edit(t, whole, fields{"network": nil, "time": nil}), `"hardware":"software",`, ""), none, verified},
 		{"range, where a search is expected", marshal(t, whole), expect{Target: id(0)}, rejected},
 		{"range, other upper end", marshal(t, whole), expect{Target: id(0), Upper: id(0x40)}, rejected},
 		{"range, no kind", edit(t, whole, fields{"kind": nil}), none, rejected},
@@ -170,6 +198,8 @@ func rangeCases(t *testing.T) []goldenCase {
 		{"range, node left out of nodes", edit(t, whole, fields{"nodes": whole.Nodes[1:]}), none, rejected},
 		{"range, node left out of the proof", marshal(t, skipping), none, rejected},
 		{"range, next hidden", edit(t, a, fields{"next": null}), none, rejected},
+		{"range, false hardware of a successor", strings.Replace(marshal(t, whole), `"software","guards"`, `"tpm","guards"`, 1), none, rejected},
+		{"range, where a strict search is expected", marshal(t, whole), expect{Strict: true}, rejected},
 		{"range, no next", edit(t, whole, fields{"next": nil}), none, rejected},
 		{"range, no successors", edit(t, whole, fields{"successors": nil}), none, rejected},
 		{"range, other to", edit(t, whole, fields{"to": id(0x40)}), none, rejected},

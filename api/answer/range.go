@@ -29,8 +29,9 @@ type Range struct {
 
 // A Successor is a member that signed for its place after the owner.
 type Successor struct {
-	Node   skipgraph.ID    `json:"node"`
-	Guards [3]skipgraph.ID `json:"guards"`
+	Node     skipgraph.ID    `json:"node"`
+	Hardware string          `json:"hardware"`
+	Guards   [3]skipgraph.ID `json:"guards"`
 }
 
 func (*Range) isAnswer() {}
@@ -50,7 +51,7 @@ func NewRange(p *guard.Proof) (*Range, error) {
 		Nodes: append([]skipgraph.ID{}, nodes...), Next: next, Hops: s.Hops, Successors: []Successor{}, Proof: s.Proof,
 	}
 	for _, hop := range p.Successors {
-		r.Successors = append(r.Successors, Successor{hop.Certificate.Node, hop.Certificate.Guards})
+		r.Successors = append(r.Successors, Successor{hop.Certificate.Node, hop.Certificate.Hardware(), hop.Certificate.Guards})
 	}
 	return r, nil
 }

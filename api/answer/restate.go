@@ -9,8 +9,18 @@ import (
 	"time"
 )
 
-// optional lists the top-level fields that an answer may leave out.
-var optional = []string{".kind", ".network", ".time"}
+// optional reports whether an answer may leave out a field that has this value.
+func optional(name string, value any) bool {
+	switch name {
+	case "kind", "network", "time", "hardware":
+		return true
+	case "strict":
+		return value == false
+	case "quotes":
+		return value == nil
+	}
+	return false
+}
 
 // restates checks that stated says what proven says. It compares JSON values,
 // so a field that an answer gains is checked without further code.
@@ -22,6 +32,9 @@ func restates(stated object, proven Answer) error {
 	want, err := parse(data)
 	if err != nil {
 		return err
+	}
+	if fields, ok := want.(object); ok && fields["strict"] == false {
+		fields["quotes"] = nil // A normal answer must not pass with made-up ones.
 	}
 	return compare("", stated, want)
 }
@@ -74,7 +87,7 @@ func compareFields(path string, got, want object) error {
 			if err := compare(field, value, want[name]); err != nil {
 				return err
 			}
-		} else if !slices.Contains(optional, field) {
+		} else if !optional(name, want[name]) {
 			return fmt.Errorf("%s is missing", field)
 		}
 	}

@@ -24,8 +24,12 @@ type Search struct {
 	Nonce string       `json:"nonce"`
 	Owner skipgraph.ID `json:"owner"`
 	// Exact is whether the owner's ID is the target. If not, no node has that ID.
-	Exact bool  `json:"exact"`
-	Hops  []Hop `json:"hops"`
+	Exact bool `json:"exact"`
+	// Strict is whether the TPMs of the owner and its right neighbour showed that
+	// their certificates were the latest. Quotes then has those two, in that order.
+	Strict bool    `json:"strict"`
+	Quotes []Quote `json:"quotes,omitempty"`
+	Hops   []Hop   `json:"hops"`
 	// Proof is what [guard.Verify] takes.
 	Proof []byte `json:"proof"`
 }
@@ -33,6 +37,8 @@ type Search struct {
 // A Hop is one node on the path of a search.
 type Hop struct {
 	Node skipgraph.ID `json:"node"`
+	// Hardware is "tpm" or "software".
+	Hardware string `json:"hardware"`
 	// From is nil at the initiator, and To is nil at the owner.
 	From *skipgraph.ID `json:"from"`
 	To   *skipgraph.ID `json:"to"`
@@ -40,11 +46,18 @@ type Hop struct {
 	Guards [3]skipgraph.ID `json:"guards"`
 }
 
+// A Quote is the counter that a node's TPM signed during a strict search.
+type Quote struct {
+	Node skipgraph.ID `json:"node"`
+	// Counter is a decimal string in JSON, where tools would round a number.
+	Counter uint64 `json:"counter,string"`
+}
+
 func (*Search) isAnswer() {}
 
 // NewSearch restates a proof that [guard.Verify] returned.
 func NewSearch(p *guard.Proof) (*Search, error) {
-	if p.Search.Kind != guard.KindOwner {
+	if p.Search.Kind != guard.KindOwner && p.Search.Kind != guard.KindStrict {
 		return nil, fmt.Errorf("%w: the proof is not that of a search for an owner", guard.ErrRejected)
 	}
 	return restatePath(p)
@@ -64,10 +77,17 @@ func restatePath(p *guard.Proof) (*Search, error) {
 		Nonce:   hex.EncodeToString(p.Search.Nonce),
 		Owner:   p.Owner(),
 		Exact:   p.Owner() == p.Search.Target,
+		Strict:  p.Search.Kind == guard.KindStrict,
 		Proof:   data,
 	}
 	for _, t := range p.Transcripts()[:len(p.Hops)] {
-		s.Hops = append(s.Hops, Hop{Node: t.Certificate.Node, From: t.From, To: t.To, Guards: t.Certificate.Guards})
+		c := t.Certificate
+		s.Hops = append(s.Hops, Hop{Node: c.Node, Hardware: c.Hardware(), From: t.From, To: t.To, Guards: c.Guards})
+	}
+	if s.Strict {
+		for _, hop := range append([]guard.Hop{p.Hops[len(p.Hops)-1]}, p.Successors...) {
+			s.Quotes = append(s.Quotes, Quote{hop.Certificate.Node, hop.Certificate.TPM.Counter})
+		}
 	}
 	return s, nil
 }

@@ -19,6 +19,10 @@ import (
 // judge. Try again later, or ask another.
 var ErrNoAnswer error = fault.NoAnswer
 
+// ErrRefused means that a server understood the request, and will not do it:
+// for a strict search, because it met a software node. That is the server's word.
+var ErrRefused error = fault.Refused
+
 // Config says whom a [Client] asks, and whom it trusts.
 type Config struct {
 	// Trust holds the network's public parameters.

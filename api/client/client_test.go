@@ -78,6 +78,30 @@ func search(t *testing.T, nodes ...string) (*client.Result, error) {
 	return c.Search(t.Context(), target)
 }
 
+func TestSearchStrictNeverTakesANormalAnswer(t *testing.T) {
+	tpms := liveNetwork("client").WithTPMs(0x20, 0x30)
+	normal := serve(t, answering(t, honestly, nil))
+	strict := serve(t, answering(t, func(n []byte) *guard.Proof { return tpms.ProveStrict(0x10, target, n, time.Now()) }, nil))
+	refusing := serve(t, replying(http.StatusForbidden, `{"type":"urn:skipguard:problem:refused","detail":"a software node"}`))
+	for name, tc := range map[string]struct {
+		nodes []string
+		want  error
+	}{
+		"a normal answer":  {[]string{normal}, guard.ErrRejected},
+		"a refusal":        {[]string{refusing}, client.ErrRefused},
+		"a strict one too": {[]string{normal, refusing, strict}, nil},
+	} {
+		c, err := client.New(client.Config{Trust: network.Trust, Nodes: tc.nodes})
+		if err != nil {
+			t.Fatal(err)
+		}
+		got, err := c.SearchStrict(t.Context(), target)
+		if !errors.Is(err, tc.want) || errors.Is(err, client.ErrNoAnswer) || err == nil && !got.Strict {
+			t.Errorf("%s: got %+v, %v", name, got, err)
+		}
+	}
+}
+
 func TestSearchBelievesNoBadNodeAndTriesTheNext(t *testing.T) {
 	honest := serve(t, answering(t, honestly, nil))
 	proving := func(prove func([]byte) *guard.Proof) http.HandlerFunc { return answering(t, prove, nil) }

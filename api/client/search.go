@@ -39,7 +39,22 @@ type Result struct {
 // [guard.ErrRejected] if any gave an answer that does not hold, and otherwise
 // an [ErrNoAnswer]. What a node said about its failure is a [*Problem] in it.
 func (c *Client) Search(ctx context.Context, target skipgraph.ID) (*Result, error) {
-	q := question[*answer.Search]{path: "v1/search/" + target.String(), expect: guard.Expect{Target: &target}}
+	return c.search(ctx, target, false)
+}
+
+// SearchStrict is [Client.Search], but accepts only an answer in which the TPMs
+// of the owner and its right neighbour show that their certificates are the
+// latest. It never falls back to a normal search. If a node says that one of
+// the two has no TPM, and none gives an answer, the error is an [ErrRefused].
+func (c *Client) SearchStrict(ctx context.Context, target skipgraph.ID) (*Result, error) {
+	return c.search(ctx, target, true)
+}
+
+func (c *Client) search(ctx context.Context, target skipgraph.ID, strict bool) (*Result, error) {
+	q := question[*answer.Search]{path: "v1/search/" + target.String(), expect: guard.Expect{Target: &target, Strict: strict}}
+	if strict {
+		q.query = url.Values{"strict": {"true"}}
+	}
 	found, receipt, err := q.ask(ctx, c.trust, c.nodes)
 	if err != nil {
 		return nil, err
@@ -93,6 +108,9 @@ func (q question[T]) ask(ctx context.Context, trust *guard.Trust, nodes []server
 	err := errors.Join(failures...)
 	if errors.Is(err, guard.ErrRejected) {
 		return none, Receipt{}, fault.NotVerified.Wrap(err)
+	}
+	if q.expect.Strict && errors.Is(err, ErrRefused) {
+		return none, Receipt{}, fault.Refused.Wrap(err)
 	}
 	return none, Receipt{}, fault.NoAnswer.Wrap(err)
 }

@@ -39,10 +39,17 @@ func searchLines(s *answer.Search) []string {
 		fmt.Sprintf("Target   %s", s.Target),
 		fmt.Sprintf("Owner    %s (%s)", s.Owner, match),
 		"",
-		"Hop\tNode\tMain guard\tLeft guard\tRight guard",
+		"Hop\tNode\tHardware\tMain guard\tLeft guard\tRight guard",
 	}
 	for i, hop := range s.Hops {
-		lines = append(lines, fmt.Sprintf("%d\t%s\t%s\t%s\t%s", i+1, hop.Node, hop.Guards[0], hop.Guards[1], hop.Guards[2]))
+		lines = append(lines, fmt.Sprintf("%d\t%s\t%s\t%s\t%s\t%s", i+1, hop.Node, hop.Hardware, hop.Guards[0], hop.Guards[1], hop.Guards[2]))
+	}
+	if s.Strict {
+		lines = append(lines, "", "Quote of\tNode\tTPM counter")
+		for i, role := range []string{"Owner", "Right neighbour"} {
+			lines = append(lines, fmt.Sprintf("%s\t%s\t%d", role, s.Quotes[i].Node, s.Quotes[i].Counter))
+		}
+		lines = append(lines, "", "Strict   both TPMs signed their counters for this search, and each equals that in its certificate")
 	}
 	return append(lines,
 		"",

@@ -23,6 +23,7 @@ type demo struct {
 	out    *output
 	log    *slog.Logger
 	nodes  int
+	swtpm  bool
 	listen string
 	data   folderFlag
 	hosts  hostsFlag
@@ -40,6 +41,7 @@ Started again on the same data folder, it brings the same network back.`,
 	}
 	cmd.Flags().IntVar(&d.nodes, "nodes", 32, "run at least `N` nodes")
 	cmd.Flags().StringVar(&d.listen, "listen", demoListen, "serve the API on `ADDR`")
+	cmd.Flags().BoolVar(&d.swtpm, "swtpm", false, "give each node a software TPM, for strict searches; needs swtpm and swtpm_setup")
 	d.data.add(cmd, "keep the network in this folder")
 	d.hosts.add(cmd)
 	d.log = addLogFlag(cmd, out, slog.LevelError)
@@ -61,7 +63,7 @@ func (d *demo) run(ctx context.Context) error {
 	defer l.close()
 
 	d.out.notef("Starting a TTP and its nodes in %s\n", d.data)
-	c, err := cluster.Start(ctx, cluster.Config{Dir: string(d.data), Nodes: d.nodes, Log: d.log})
+	c, err := cluster.Start(ctx, cluster.Config{Dir: string(d.data), Nodes: d.nodes, SWTPM: d.swtpm, Log: d.log})
 	if err != nil {
 		return unlessInterrupted(ctx, err)
 	}
@@ -102,6 +104,9 @@ func (d *demo) announce(c *cluster.Cluster, url string) error {
 	// A browser sends no fragment to any server.
 	link := url + "/#token=" + neturl.QueryEscape(string(secret))
 	try := "skipguard search 0x1234"
+	if d.swtpm {
+		try += " --strict"
+	}
 	if url != demoURL {
 		try += " --node " + quote(url)
 	}

@@ -94,6 +94,16 @@ func require(cmd *cobra.Command, name string) {
 	cobra.CheckErr(cmd.MarkFlagRequired(name))
 }
 
+// refuseEmpty keeps an unset shell variable from turning off what a flag asks for.
+func refuseEmpty(cmd *cobra.Command, names ...string) error {
+	for _, name := range names {
+		if flag := cmd.Flag(name); flag.Changed && strings.TrimSpace(flag.Value.String()) == "" {
+			return fault.BadInput.Errorf("--%s is empty: give it a value, or leave it out", name)
+		}
+	}
+	return nil
+}
+
 // addLogFlag returns a logger that follows --log-level.
 func addLogFlag(cmd *cobra.Command, out *output, initial slog.Level) *slog.Logger {
 	level := new(slog.Level)

@@ -210,9 +210,9 @@ func (d *daemon) ready() error {
 }
 
 // startTTP creates a network in dir, and serves it.
-func (m *machine) startTTP(dir string) *daemon {
+func (m *machine) startTTP(dir string, initFlags ...string) *daemon {
 	m.t.Helper()
-	m.run("ttp", "init", "--data", dir)
+	m.run(append([]string{"ttp", "init", "--data", dir}, initFlags...)...)
 	d := m.start("ttp", "serve", "--data", dir, "--listen", anyPort, "--admin-listen", anyPort)
 	d.Trust, d.TokenFile = m.path(dir, "trust.json"), m.path(dir, "admin.token")
 	return d

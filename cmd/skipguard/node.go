@@ -13,6 +13,7 @@ import (
 
 	"github.com/skipguard/skipguard/api"
 	"github.com/skipguard/skipguard/internal/disk"
+	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 )
 
@@ -27,8 +28,9 @@ func nodeCommand(out *output) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "node --data DIR --ttp ADDRS --trust FILE",
 		Short: "Run a node",
-		Long: `Run a node. The first start spends an invite from "skipguard admin invite".
-Later starts find the node's identity in its data folder, and need none.
+		Long: `Run a node. The first start enrols its TPM, or spends an invite from
+"skipguard admin invite". Later starts find the node's identity in its data
+folder, and need no invite. A node with a TPM needs --tpm at every start.
 A signal stops it for a restart; "skipguard leave" takes it out of the network.`,
 		Args: cobra.NoArgs,
 	}
@@ -41,11 +43,19 @@ A signal stops it for a restart; "skipguard leave" takes it out of the network.`
 	flags.StringVar(&config.Advertise, "advertise", "", "the `ADDR` at which others reach this node, if not that of --listen")
 	flags.StringVar(&apiListen, "api-listen", nodeAPIListen, "serve the API on `ADDR`")
 	flags.StringVar(&config.Invite, "invite", "", "spend this `TOKEN` to register; SKIPGUARD_INVITE keeps it out of process lists")
+	flags.StringVar(&config.TPM, "tpm", "", "take the node's identity from the TPM at this `DEVICE_OR_SOCKET`, like /dev/tpmrm0")
+	flags.StringVar(&config.EKCertificate, "ek-cert", "", "the `FILE` with the TPM's EK certificate, if the TPM does not hold it")
 	require(cmd, "ttp")
 	config.Log = addLogFlag(cmd, out, slog.LevelInfo)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		ctx := cmd.Context()
+		if err := refuseEmpty(cmd, "tpm", "ek-cert"); err != nil {
+			return err
+		}
+		if config.EKCertificate != "" && config.TPM == "" {
+			return fault.BadInput.Errorf("--ek-cert is the certificate of a TPM: pass --tpm too")
+		}
 		config.Dir, config.Invite = string(data), strings.TrimSpace(config.Invite)
 		if config.Trust, err = trust.read(); err != nil {
 			return err

@@ -18,6 +18,7 @@ The verdict is this command's own, from the trust file, its nonce and its clock.
 		Args:    oneArgument("an ID, like 0x1234 or 4660"),
 	}
 	flags.add(cmd)
+	strict := cmd.Flags().Bool("strict", false, "also require fresh TPM counters from the owner and its right neighbour")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		target, err := skipgraph.ParseID(args[0])
 		if err != nil {
@@ -27,7 +28,11 @@ The verdict is this command's own, from the trust file, its nonce and its clock.
 		if err != nil {
 			return err
 		}
-		result, err := c.Search(cmd.Context(), target)
+		search := c.Search
+		if *strict {
+			search = c.SearchStrict
+		}
+		result, err := search(cmd.Context(), target)
 		if err != nil {
 			return flags.explain(cmd, err)
 		}

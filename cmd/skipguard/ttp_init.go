@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"path/filepath"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -13,8 +12,8 @@ import (
 
 func ttpInitCommand(out *output) *cobra.Command {
 	var (
-		data  folderFlag
-		lease time.Duration
+		data   folderFlag
+		params ttp.Params
 	)
 	cmd := &cobra.Command{
 		Use:   "init --data DIR",
@@ -24,13 +23,18 @@ A master key that is already in the folder is never overwritten.`,
 		Args: cobra.NoArgs,
 	}
 	data.add(cmd, "keep the TTP's key and state in this folder")
-	cmd.Flags().DurationVar(&lease, "lease", ttp.DefaultLease, "how long a node's certificate holds")
-	cmd.RunE = func(*cobra.Command, []string) error {
-		if lease <= 0 {
+	cmd.Flags().DurationVar(&params.Lease, "lease", ttp.DefaultLease, "how long a node's certificate holds")
+	cmd.Flags().StringVar(&params.EKRoots, "ek-roots", "", "admit the TPMs of the makers whose root certificates are in `FILE_OR_DIR`")
+	cmd.Flags().StringVar(&params.Require, "require", "", "`WHAT` every node must have: "+ttp.RequireTPM+" or "+ttp.RequireBoth)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if err := refuseEmpty(cmd, "ek-roots", "require"); err != nil {
+			return err
+		}
+		if params.Lease <= 0 {
 			return fault.BadInput.Errorf("--lease must be positive, like 1h")
 		}
 		dir := string(data)
-		trust, err := ttp.Init(dir, ttp.Params{Lease: lease})
+		trust, err := ttp.Init(dir, params)
 		if err != nil {
 			return err
 		}

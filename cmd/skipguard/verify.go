@@ -29,14 +29,18 @@ The verdict says what was true at the time of the search, however long ago.`,
 	cmd.Flags().String("target", "", "require a search for this `ID` or, with --to, a range that begins there")
 	cmd.Flags().String("to", "", "require a range that ends at this `ID`, with all of its pages")
 	cmd.Flags().StringVar(&nonce, "nonce", "", "require that the search had this nonce, in `HEX`")
+	strict := cmd.Flags().Bool("strict", false, "require a strict search")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		expect := guard.Expect{Strict: *strict}
 		// A flag that is given but empty is an error, not a check left out.
-		var expect guard.Expect
 		if expect.Target, err = idFlag(cmd, "target"); err != nil {
 			return err
 		}
 		if expect.Upper, err = idFlag(cmd, "to"); err != nil {
 			return err
+		}
+		if expect.Strict && expect.Upper != nil {
+			return fault.BadInput.Errorf("a range is never strict: leave out --strict or --to")
 		}
 		if cmd.Flags().Changed("nonce") {
 			if expect.Nonce, err = answer.ParseNonce(nonce); err != nil {

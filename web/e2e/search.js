@@ -1,7 +1,7 @@
 // Searching, and playing a search.
 
 import assert from 'node:assert/strict';
-import { chipsIn, nodesOf, shows, visit, visitSearch } from './steps.js';
+import { chipsIn, expectRefusal, nodesOf, shows, visit, visitSearch } from './steps.js';
 
 const search = (page) => page.getByRole('button', { name: 'Search', exact: true }).click();
 
@@ -29,6 +29,27 @@ export const searchCases = {
     await visit(page, link);
     await shows(page, '#verdict', `${nodes[2].id} was the owner`);
     assert.deepEqual(await page.locator('.hop').allTextContents(), hops);
+  },
+
+  async 'says why a strict search fails among software nodes, also from its link'({ page, demo, errors }) {
+    const refused = async () => {
+      await shows(page, '#verdict', 'is a software node');
+      assert.ok(await page.isChecked('#strict'));
+      assert.equal(await page.locator('.hop').count(), 0);
+      expectRefusal(errors, 403);
+    };
+    await visit(page, demo.url);
+    await page.check('#strict');
+    await search(page);
+    await refused();
+    assert.match(page.url(), /strict=true/);
+    await visit(page, page.url());
+    await refused();
+
+    await page.uncheck('#strict');
+    await search(page);
+    await shows(page, '.hop', 'software');
+    assert.doesNotMatch(page.url(), /strict/);
   },
 
   async 'steps through a path, and marks the guards of each hop'({ page, demo }) {

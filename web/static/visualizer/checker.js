@@ -5,12 +5,12 @@ import { isProblem, request, requestJSON } from '../api.js';
 import { verifyInBackground } from './background.js';
 
 /** @typedef {import('../id.js').ID} ID */
-/** @typedef {{node: ID, from: ID | null, to: ID | null, guards: ID[]}} Hop */
+/** @typedef {{node: ID, hardware: string, from: ID | null, to: ID | null, guards: ID[]}} Hop */
 /** @typedef {{hops: Hop[], nonce: string, time: string, proof: string}} Path */
-/** @typedef {Path & {kind: 'search' | 'name', target: ID, owner: ID, exact: boolean, prefix?: string}} OwnerAnswer */
-/** @typedef {Path & {kind: 'range', from: ID, to: ID, nodes: ID[], next: ID | null, successors: {node: ID, guards: ID[]}[], pages?: Path[]}} RangeAnswer */
+/** @typedef {Path & {kind: 'search' | 'name', target: ID, owner: ID, exact: boolean, strict: boolean, quotes?: {node: ID, counter: string}[], prefix?: string}} OwnerAnswer */
+/** @typedef {Path & {kind: 'range', from: ID, to: ID, nodes: ID[], next: ID | null, successors: {node: ID, hardware: string, guards: ID[]}[], pages?: Path[]}} RangeAnswer */
 /** @typedef {OwnerAnswer | RangeAnswer} Answer */
-/** @typedef {{target?: ID, upper?: ID, nonce?: string, now?: number}} Expect */
+/** @typedef {{target?: ID, upper?: ID, strict?: boolean, nonce?: string, now?: number}} Expect */
 /** @typedef {'node' | 'browser' | 'own-trust'} Basis Who checked: the node, or this browser with the node's or the user's trust file. */
 /** @typedef {{basis: Basis, answer: Answer} | {basis: Basis, answer?: undefined, reason: string}} Verdict */
 /** @typedef {{network: string}} Trust */

@@ -31,6 +31,19 @@ export function claim(answer) {
 }
 
 /**
+ * What the quotes of a strict answer add to its claim.
+ * @param {Answer} answer
+ */
+export function explainCounters(answer) {
+  if (answer.kind === 'range' || !answer.quotes) return undefined;
+  const [owner, right] = answer.quotes;
+  return [
+    `Strict: for this very search, the owner’s TPM signed its counter, ${owner.counter}, and the TPM of its right neighbour `, code(right.node), ` signed ${right.counter}. `,
+    'Each equals the counter in that node’s certificate. A node raises its counter when its neighbours on level 0 change, so an old answer could pass only if both kept theirs still.',
+  ];
+}
+
+/**
  * A hop in a few words, and its transcript in a few sentences.
  * @param {Answer} answer
  * @param {number} step

@@ -9,7 +9,7 @@ import { ask } from './query.js';
 
 /** @typedef {import('../id.js').ID} ID */
 /**
- * @typedef {object} Member Those known only from a proof have no table and no hardware.
+ * @typedef {object} Member Those known only from a proof have no table.
  * @property {ID} id
  * @property {string} name
  * @property {string} state
@@ -33,7 +33,7 @@ export async function loadNetwork(onProgress) {
   const network = { demo, self, members: sorted(nodes), stopped, modes, caveats: /** @type {string[]} */ ([]), failed: false };
   if (demo) return network;
 
-  /** @type {{node: ID, guards?: ID[]}[]} */
+  /** @type {{node: ID, hardware?: string, guards?: ID[]}[]} */
   const found = [];
   try {
     /** @type {ID | null} */
@@ -59,13 +59,13 @@ export async function loadNetwork(onProgress) {
 /**
  * Adds members that a proof has shown.
  * @param {Network} network
- * @param {{node: ID, guards?: ID[]}[]} proven
+ * @param {{node: ID, hardware?: string, guards?: ID[]}[]} proven
  * @returns {Promise<Network>}
  */
 export async function withProven(network, proven) {
   const members = new Map(network.members.map((member) => [member.id, member]));
-  for (const { node: id, guards } of proven) {
-    if (id !== network.self) members.set(id, { id, guards, state: 'active', name: members.get(id)?.name ?? (await nameOf(id)) });
+  for (const { node: id, hardware, guards } of proven) {
+    if (id !== network.self) members.set(id, { id, hardware, guards, state: 'active', name: members.get(id)?.name ?? (await nameOf(id)) });
   }
   return { ...network, members: sorted([...members.values()]) };
 }

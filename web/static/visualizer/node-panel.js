@@ -25,7 +25,7 @@ export function showNode(member, context) {
     facts({
       State: html('span', { class: 'state', 'data-state': state }, state),
       'Name ID': name && html('code', { title: name }, `${name.slice(0, 24)}…`),
-      Hardware: member.hardware ?? 'not known to this node',
+      Hardware: member.hardware === 'software' ? 'software: no TPM, so no strict searches' : (member.hardware ?? 'not known to this node'),
       Address: member.address,
       Certificate: certificate && `version ${certificate.version}, until ${localTime(certificate.not_after)}`,
       Guards: member.guards ? guardChips(context, member.guards) : 'not known to this node',

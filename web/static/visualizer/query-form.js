@@ -9,7 +9,8 @@ export class QueryForm {
   #form = byId('query', HTMLFormElement);
   #kind = byId('kind', HTMLSelectElement);
   #via = byId('via', HTMLSelectElement);
-  #inputs = [...this.#form.querySelectorAll('input')];
+  #strict = byId('strict', HTMLInputElement);
+  #inputs = [...this.#form.querySelectorAll('input')].filter((input) => input !== this.#strict);
   #onQuery;
 
   /** @param {(query: Query) => void} onQuery */
@@ -29,12 +30,14 @@ export class QueryForm {
   submit(fields) {
     let query;
     try {
-      query = parseQuery({ via: this.#via.value, ...fields });
+      const strict = this.#strict.checked && (fields.kind ?? 'search') === 'search';
+      query = parseQuery({ via: this.#via.value, strict: String(strict), ...fields });
     } catch (error) {
       fill(byId('query-error', HTMLElement), sentence(error));
       return;
     }
     this.#kind.value = query.kind;
+    if (query.kind === 'search') this.#strict.checked = Boolean(query.strict);
     for (const input of this.#inputs) input.value = fields[input.id] ?? input.value;
     // A link may name an initiator that has gone, or come from a demo to a real node.
     this.#startAt(query.via ?? '');

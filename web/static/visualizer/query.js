@@ -5,16 +5,19 @@ import { FIRST_ID, LAST_ID, parseID, randomHex } from '../id.js';
 import { check } from './checker.js';
 
 /** @typedef {import('../id.js').ID} ID */
-/** @typedef {{via?: ID} & ({kind: 'search', target: ID} | {kind: 'range', lower: ID, upper: ID} | {kind: 'name', prefix: string})} Query */
+/** @typedef {{via?: ID} & ({kind: 'search', target: ID, strict?: 'true'} | {kind: 'range', lower: ID, upper: ID} | {kind: 'name', prefix: string})} Query */
 
 /**
  * Reads a query from the fields of the form, which a shared URL has too.
  * @param {Record<string, string | undefined>} fields
  * @returns {Query}
  */
-export function parseQuery({ kind = 'search', target = '', lower = '', upper = '', prefix = '', via: initiator }) {
+export function parseQuery({ kind = 'search', target = '', lower = '', upper = '', prefix = '', strict = 'false', via: initiator }) {
   const via = initiator ? parseID(initiator) : undefined;
-  if (kind === 'search') return { kind, target: parseID(target.trim() || `0x${randomHex(8)}`), via };
+  // A link that means to be strict must never give a normal search.
+  if (strict !== 'true' && strict !== 'false') throw new Error('“strict” is true or false');
+  if (kind === 'search') return { kind, target: parseID(target.trim() || `0x${randomHex(8)}`), strict: strict === 'true' ? strict : undefined, via };
+  if (strict === 'true') throw new Error('only a search for the owner of an ID can be strict');
   if (kind === 'name') {
     if (!/^[01]{1,64}$/.test(prefix.trim())) throw new Error('a prefix of a name ID is 1 to 64 bits, like 0110');
     return { kind, prefix: prefix.trim(), via };
@@ -56,8 +59,10 @@ export async function ask(query, limit) {
 function plan(query, limit) {
   const { kind, via } = query;
   switch (kind) {
-    case 'search':
-      return { path: `/v1/search/${query.target}`, params: { from: via }, expect: { target: query.target }, fields: { kind, target: query.target } };
+    case 'search': {
+      const expect = { target: query.target, strict: Boolean(query.strict) };
+      return { path: `/v1/search/${query.target}`, params: { from: via, strict: query.strict }, expect, fields: { kind, ...expect } };
+    }
     case 'name':
       return { path: `/v1/names/${query.prefix}`, params: { from: via }, expect: {}, fields: { kind, prefix: query.prefix } };
     case 'range': {

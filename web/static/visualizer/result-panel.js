@@ -3,7 +3,7 @@
 import { byId, count, facts, fill, html, localTime, refill, sentence } from '../dom.js';
 import { copy } from '../notice.js';
 import { chips, guardChips } from './chips.js';
-import { CHECKED, claim, explainHop } from './explain.js';
+import { CHECKED, claim, explainCounters, explainHop } from './explain.js';
 import { linkTo } from './query.js';
 
 /** @typedef {import('./checker.js').Answer} Answer */
@@ -33,9 +33,11 @@ export function showVerdict({ verdict, file }) {
     );
     return;
   }
+  const counters = explainCounters(verdict.answer);
   fill(byId('verdict', HTMLElement),
     html('h2', { class: 'good' }, '✓ Verified ', source),
     html('p', { class: 'claim' }, ...claim(verdict.answer)),
+    counters && html('p', {}, ...counters),
     checked,
   );
 }
@@ -75,13 +77,14 @@ export function showDetails(result, context) {
  * @param {Context} context
  */
 function hopItem(answer, step, context) {
-  const { node, guards } = answer.hops[step];
+  const { node, hardware, guards } = answer.hops[step];
   const { brief, story } = explainHop(answer, step, context.layout);
   const current = step === context.step;
   return html('li', { 'aria-current': current && 'step' },
     html('button', { type: 'button', class: 'hop', 'data-key': `hop ${step}`, 'aria-expanded': String(current), click: () => context.go(step) },
       html('span', { class: 'number' }, String(step + 1)),
       html('code', {}, node),
+      html('span', { class: 'hardware' }, hardware),
       html('span', { class: 'muted' }, brief),
     ),
     current && html('div', { class: 'transcript' }, html('p', {}, story), facts({ Guards: guardChips(context, guards) })),

@@ -1,10 +1,11 @@
-// Whether a decoded proof holds: checks 4 to 12 of the format.
+// Whether a decoded proof holds: checks 4 to 13 of the format.
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { idText, timeText } from "./encoding.js";
 import { rejected } from "./errors.js";
 import { MAX_SKEW_MS } from "./limits.js";
 import { checkSuccessors } from "./range.js";
 import { checkSignature } from "./signature.js";
+import { checkQuotes } from "./strict.js";
 
 /** @import { Certificate, Proof } from "./decode.js" */
 /** @import { Wanted } from "./expect.js" */
@@ -25,6 +26,7 @@ export function checkProof(trust, proof, wanted) {
   checkQuestion(proof, wanted);
   if (wanted.now !== undefined) checkFresh(proof, wanted.now);
   checkSignature(trust, proof);
+  if (proof.search.strict) checkQuotes(proof);
 }
 
 /** @param {Proof} proof */
@@ -63,13 +65,14 @@ function checkCertificates({ hops, successors }, time) {
  * @param {Proof} proof
  * @param {Wanted} wanted
  */
-function checkQuestion({ search }, { target, upper, nonce }) {
+function checkQuestion({ search }, { target, upper, strict, nonce }) {
   if (target !== undefined && target !== search.target) {
     throw rejected(`the proof is for ${idText(search.target)}, not ${idText(target)}`);
   }
   if (upper !== undefined && upper !== search.upper) {
     throw rejected(`the proof is not for a range up to ${idText(upper)}`);
   }
+  if (strict && !search.strict) throw rejected("the proof is not of a strict search");
   if (nonce !== undefined && nonce !== search.nonce) throw rejected("the proof has another nonce: it may be a replay");
 }
 

@@ -4,16 +4,19 @@ import { quote, rejected } from "./errors.js";
 import { isObject } from "./json.js";
 
 // An answer without a kind is a search, so the other kinds cannot lack theirs.
-const OPTIONAL = ["kind", "network", "time"];
+const OPTIONAL = ["kind", "network", "time", "hardware"];
+const NORMAL = { strict: false, quotes: null };
 
 /**
  * @param {Record<string, unknown>} stated
  * @param {Record<string, unknown> & {time: string}} proven
  */
 export function compareAnswer(stated, proven) {
-  const filled = { ...Object.fromEntries(OPTIONAL.map((field) => [field, proven[field]])), ...stated };
+  /** @type {Record<string, unknown>} */
+  const filled = { ...NORMAL, ...stated };
   if (parseTime(filled.time) === parseTime(proven.time)) filled.time = proven.time;
-  compareObject(filled, proven, "");
+  // A normal answer must not pass with made-up quotes.
+  compareObject(filled, proven.strict === false ? { ...NORMAL, ...proven } : proven, "");
 }
 
 /**
@@ -29,8 +32,8 @@ function compareObject(stated, proven, prefix) {
     }
   }
   for (const [field, value] of Object.entries(proven)) {
-    if (!Object.hasOwn(stated, field)) throw rejected(`the answer lacks ${prefix}${field}`);
-    compareValue(stated[field], value, prefix + field);
+    if (Object.hasOwn(stated, field)) compareValue(stated[field], value, prefix + field);
+    else if (!OPTIONAL.includes(field)) throw rejected(`the answer lacks ${prefix}${field}`);
   }
 }
 

@@ -8,11 +8,14 @@ const MAGIC = "SGPF";
 const VERSION = 1;
 const KIND_SEARCH = 1;
 const KIND_RANGE = 2;
+const KIND_STRICT = 3;
 const SOFTWARE = 0;
+const TPM = 1;
 
 /** @typedef {ReturnType<typeof decodeProof>} Proof */
 /** @typedef {ReturnType<typeof readHop>} Hop */
 /** @typedef {Hop["certificate"]} Certificate */
+/** @typedef {ReturnType<typeof readQuote>} Quote */
 
 /**
  * Splits a proof into its fields. Nothing is verified yet, and points stay bytes.
@@ -27,16 +30,18 @@ export function decodeProof(bytes) {
   const network = reader.bytes(16);
   const search = reader.signed(readSearch);
   const hops = readHops(reader, "hops", MAX_HOPS);
-  const successors = search.upper === null ? [] : readHops(reader, "successors", MAX_SUCCESSORS);
+  const followed = search.strict || search.upper !== null;
+  const successors = followed ? readHops(reader, "successors", search.strict ? 1 : MAX_SUCCESSORS) : [];
+  const quotes = search.strict ? [readQuote(reader), readQuote(reader)] : [];
   const signature = reader.bytes(48);
   reader.end();
-  return { bytes, network, search, hops, successors, signature };
+  return { bytes, network, search, hops, successors, quotes, signature };
 }
 
 /** @param {Reader} reader */
 function readSearch(reader) {
   const kind = reader.u8();
-  if (kind !== KIND_SEARCH && kind !== KIND_RANGE) throw malformed(`the proof has the unknown kind ${kind}`);
+  if (![KIND_SEARCH, KIND_RANGE, KIND_STRICT].includes(kind)) throw malformed(`the proof has the unknown kind ${kind}`);
   const initiator = reader.u64();
   const target = reader.u64();
   const upper = kind === KIND_RANGE ? reader.u64() : null;
@@ -44,7 +49,7 @@ function readSearch(reader) {
   const time = reader.time();
   const nonce = bytesToHex(reader.bytes(reader.count("bytes of nonce", MIN_NONCE, MAX_NONCE)));
   reader.bytes(8 * reader.count("IDs to avoid", 0, MAX_AVOID));
-  return { initiator, target, upper, time, nonce };
+  return { strict: kind === KIND_STRICT, initiator, target, upper, time, nonce };
 }
 
 /**
@@ -63,7 +68,7 @@ function readHop(reader) {
 
 /** @param {Reader} reader */
 function readCertificate(reader) {
-  const certificate = {
+  return {
     node: reader.u64(),
     version: reader.u64(),
     left: reader.u64(),
@@ -72,8 +77,22 @@ function readCertificate(reader) {
     table: reader.bytes(32),
     notBefore: reader.time(),
     notAfter: reader.time(),
+    tpm: readHardware(reader),
   };
+}
+
+/** @param {Reader} reader */
+function readHardware(reader) {
   const hardware = reader.u8();
-  if (hardware !== SOFTWARE) throw malformed(`a certificate has the unknown hardware ${hardware}`);
-  return certificate;
+  if (hardware === SOFTWARE) return null;
+  if (hardware !== TPM) throw malformed(`a certificate has the unknown hardware ${hardware}`);
+  const keyHash = reader.bytes(32);
+  const counter = reader.u64();
+  if (counter === 0n && keyHash.every((byte) => byte === 0)) throw malformed("a certificate has a TPM that is all zero");
+  return { keyHash, counter };
+}
+
+/** @param {Reader} reader */
+function readQuote(reader) {
+  return { key: reader.bytes(65), statement: reader.bytes(reader.u8()), signature: reader.bytes(64) };
 }

@@ -6,24 +6,28 @@ import { MAX_NONCE, MIN_NONCE } from "./limits.js";
  * @typedef {object} Expect
  * @property {string | bigint} [target] the ID searched for, or the lower end of a range
  * @property {string | bigint} [upper] the upper end of a range
+ * @property {boolean} [strict] accept only a strict search
  * @property {string} [nonce] in hex
  * @property {number} [now] as from Date.now(); without it the verdict is historical
  */
 
-/** @typedef {{target?: bigint, upper?: bigint, nonce?: string, now?: number}} Wanted */
+/** @typedef {{target?: bigint, upper?: bigint, strict: boolean, nonce?: string, now?: number}} Wanted */
 
 /**
  * A misspelt or unreadable option throws, because to ignore it would skip a check.
  * @param {Expect} expect
  * @returns {Wanted}
  */
-export function parseExpect({ target, upper, nonce, now, ...rest }) {
+export function parseExpect({ target, upper, strict = false, nonce, now, ...rest }) {
   const [unknown] = Object.keys(rest);
-  if (unknown !== undefined) throw new TypeError(`expect.${unknown} is unknown: use target, upper, nonce or now`);
+  if (unknown !== undefined) {
+    throw new TypeError(`expect.${unknown} is unknown: use target, upper, strict, nonce or now`);
+  }
+  if (typeof strict !== "boolean") throw new TypeError("expect.strict must be true or false");
   if (now !== undefined && !Number.isFinite(now)) {
     throw new TypeError("expect.now must be milliseconds, as from Date.now()");
   }
-  return { target: parseID(target, "target"), upper: parseID(upper, "upper"), nonce: parseNonce(nonce), now };
+  return { target: parseID(target, "target"), upper: parseID(upper, "upper"), strict, nonce: parseNonce(nonce), now };
 }
 
 /**

@@ -4,15 +4,18 @@ import { bytesToHex } from "@noble/hashes/utils.js";
 import { idBytes, idText, timeText, toBase64 } from "./encoding.js";
 import { rejected } from "./errors.js";
 import { rangeResult } from "./range.js";
+import { quoted } from "./strict.js";
 
 /** @import { Hop, Proof } from "./decode.js" */
 
-/** @typedef {{node: string, from: string | null, to: string | null, guards: string[]}} AnswerHop */
+/** @typedef {{node: string, hardware: "tpm" | "software", guards: string[]}} Signers */
+/** @typedef {Signers & {from: string | null, to: string | null}} AnswerHop */
+/** @typedef {{strict: boolean, quotes?: {node: string, counter: string}[]}} Strictness */
 /** @typedef {{network: string, time: string, nonce: string, hops: AnswerHop[], proof: string}} Common */
-/** @typedef {Common & {kind: "search", target: string, owner: string, exact: boolean}} SearchAnswer */
+/** @typedef {Common & Strictness & {kind: "search", target: string, owner: string, exact: boolean}} SearchAnswer */
 /** @typedef {Omit<SearchAnswer, "kind"> & {kind: "name", prefix: string, name: string}} NameAnswer */
 /** @typedef {{kind: "range", from: string, to: string, nodes: string[], next: string | null}} Range */
-/** @typedef {Common & Range & {successors: {node: string, guards: string[]}[]}} RangeAnswer */
+/** @typedef {Common & Range & {successors: Signers[]}} RangeAnswer */
 
 /**
  * @param {Proof} proof
@@ -27,6 +30,10 @@ export function searchAnswer(proof) {
     target: idText(search.target),
     owner: idText(owner),
     exact: owner === search.target,
+    strict: search.strict,
+    ...(search.strict && {
+      quotes: quoted(proof).map(({ node, tpm }) => ({ node: idText(node), counter: String(tpm?.counter) })),
+    }),
     ...common(proof),
   };
 }
@@ -74,15 +81,19 @@ function common({ bytes, network, search, hops }) {
     network: bytesToHex(network),
     time: timeText(search.time),
     nonce: search.nonce,
-    hops: path.map(({ node, guards }, i) => ({
-      node,
+    hops: path.map((hop, i) => ({
+      ...hop,
       from: path[i - 1]?.node ?? null,
       to: path[i + 1]?.node ?? null,
-      guards,
     })),
     proof: toBase64(bytes),
   };
 }
 
-/** @param {Hop} hop */
-const signers = ({ certificate }) => ({ node: idText(certificate.node), guards: certificate.guards.map(idText) });
+/**
+ * @param {Hop} hop
+ * @returns {Signers}
+ */
+function signers({ certificate: { node, tpm, guards } }) {
+  return { node: idText(node), hardware: tpm ? "tpm" : "software", guards: guards.map(idText) };
+}

@@ -1,4 +1,4 @@
-// The successors of a range proof, and what they show.
+// The successors of a range or strict proof, and what they show.
 import { idText } from "./encoding.js";
 import { rejected } from "./errors.js";
 
@@ -9,7 +9,6 @@ import { rejected } from "./errors.js";
  * @param {Proof} proof
  */
 export function checkSuccessors({ search, hops, successors }) {
-  if (search.upper === null) return;
   let before = hops[hops.length - 1].certificate;
   let reached = search.target;
   for (const { certificate } of successors) {
@@ -17,7 +16,9 @@ export function checkSuccessors({ search, hops, successors }) {
     if (before.right !== node || left !== before.node) {
       throw rejected(`${idText(before.node)} and ${idText(node)} are not neighbours: a node may be left out`);
     }
-    if (node <= reached || node > search.upper) throw rejected(`${idText(node)} is out of order, or outside the range`);
+    if (search.upper !== null && (node <= reached || node > search.upper)) {
+      throw rejected(`${idText(node)} is out of order, or outside the range`);
+    }
     before = certificate;
     reached = node;
   }

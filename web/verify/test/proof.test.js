@@ -55,6 +55,7 @@ test("a caller's mistake is a TypeError, never a skipped check", () => {
     { upper: -1n },
     { nonce: "" },
     { nonce: "zz".repeat(16) },
+    { strict: "true" },
     { now: NaN },
     { now: "2026-01-01T00:30:00Z" },
   ];
