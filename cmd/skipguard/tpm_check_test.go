@@ -23,7 +23,7 @@ import (
 // tpmCheck runs "tpm check" on the TPM at path, and wants this status and these words.
 func tpmCheck(t *testing.T, path string, status int, want string, flags ...string) []byte {
 	t.Helper()
-	cmd := exec.CommandContext(t.Context(), "skipguard", append([]string{"tpm", "check", "--tpm", path}, flags...)...) //nolint:gosec // The test's own arguments.
+	cmd := exec.CommandContext(t.Context(), "skipguard", append([]string{"tpm", "check", "--tpm", path}, flags...)...)
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
 	stdout, err := cmd.Output()
@@ -46,7 +46,7 @@ func TestTPMCheck(t *testing.T) {
 	defer func() { check(t, process.Close()) }()
 	socket, certificate := process.Socket(), filepath.Join(dir, "ek-certificate.pem")
 	memory := func() []byte {
-		state, err := os.ReadFile(filepath.Join(dir, "tpm2-00.permall")) //nolint:gosec // The test's own folder.
+		state, err := os.ReadFile(filepath.Join(dir, "tpm2-00.permall"))
 		check(t, err)
 		return state
 	}
@@ -116,7 +116,7 @@ func TestTPMCheckOldTPM(t *testing.T) {
 	socket, err := listener.File()
 	check(t, err)
 	defer func() { check(t, socket.Close()) }()
-	old := exec.CommandContext(t.Context(), program, "socket", "--tpmstate", "dir=.", "--server", "type=unixio,fd=3", "--flags", "not-need-init,startup-clear") //nolint:gosec // It is swtpm.
+	old := exec.CommandContext(t.Context(), program, "socket", "--tpmstate", "dir=.", "--server", "type=unixio,fd=3", "--flags", "not-need-init,startup-clear")
 	old.ExtraFiles = []*os.File{socket}
 	check(t, old.Start())
 	defer func() { _, _ = old.Process.Kill(), old.Wait() }()

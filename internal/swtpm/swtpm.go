@@ -106,14 +106,14 @@ func (t *TPM) run(ctx context.Context, program, dir string) {
 	defer runtime.UnlockOSThread()
 
 	// Relative paths are short, and free of the commas that swtpm would split at.
-	cmd := exec.CommandContext(ctx, program, "socket", "--tpm2", "--tpmstate", "dir=.,mode=0600", //nolint:gosec // It is swtpm, from PATH.
+	cmd := exec.CommandContext(ctx, program, "socket", "--tpm2", "--tpmstate", "dir=.,mode=0600",
 		"--server", "type=unixio,mode=0600,path="+socketFile, "--flags", "not-need-init,startup-clear")
 	var output bytes.Buffer
 	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, &output, &output
 	cmd.SysProcAttr = tiedToParent()
 	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(syscall.SIGTERM) }, stopTimeout
 	err := cmd.Run()
-	t.cause = fault.Internal.Errorf("swtpm ended (%v): %s", err, bytes.TrimSpace(output.Bytes())) //nolint:errorlint // err may be nil.
+	t.cause = fault.Internal.Errorf("swtpm ended (%v): %s", err, bytes.TrimSpace(output.Bytes()))
 }
 
 // prepare waits for the TPM to answer, and manufactures it if nobody has.

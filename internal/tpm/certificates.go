@@ -90,7 +90,7 @@ func parsePEM(text []byte) (certificates []*x509.Certificate, err error) {
 
 // readCertificates returns the one or more certificates in a PEM or DER file.
 func readCertificates(path string) ([]*x509.Certificate, error) {
-	f, err := os.Open(path) //nolint:gosec // The operator names the file.
+	f, err := os.Open(path)
 	if err != nil {
 		return nil, fault.BadInput.Errorf("cannot read certificates: %w", err)
 	}

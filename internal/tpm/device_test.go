@@ -300,7 +300,7 @@ func TestTPMFromSwtpmSetup(t *testing.T) {
 	write(t, in("ca.options"), []byte("--platform-manufacturer test\n--platform-version 1\n--platform-model test\n"))
 	write(t, in("setup.conf"), []byte("create_certs_tool = "+need.Program(t, "swtpm_localca")+
 		"\ncreate_certs_tool_config = "+in("ca.conf")+"\ncreate_certs_tool_options = "+in("ca.options")+"\n"))
-	cmd := exec.CommandContext(t.Context(), setup, "--tpm2", "--tpmstate", state, "--create-ek-cert", "--config", in("setup.conf")) //nolint:gosec // The test's own paths.
+	cmd := exec.CommandContext(t.Context(), setup, "--tpm2", "--tpmstate", state, "--create-ek-cert", "--config", in("setup.conf"))
 	if output, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
