@@ -3,6 +3,7 @@ package guard
 import (
 	"crypto/sha256"
 	"fmt"
+	"math"
 
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -24,6 +25,10 @@ type Certificate struct {
 	NotBefore, NotAfter Time
 	// TPM is zero for a software node.
 	TPM Attestation
+	// Stint and LeftStint number the times that the node and its left neighbour
+	// have had a place. They keep a node that has returned from pairing an old
+	// certificate with its neighbour's new one. Only a TPM node's has them.
+	Stint, LeftStint uint32
 }
 
 // What a node's identity rests on.
@@ -61,7 +66,7 @@ func (c Certificate) append(b []byte) []byte {
 	if c.Hardware() == HardwareSoftware {
 		return append(b, 0)
 	}
-	return appendWords(append(append(b, 1), c.TPM.Key[:]...), c.TPM.Counter)
+	return appendWords(append(append(b, 1), c.TPM.Key[:]...), c.TPM.Counter, uint64(c.Stint)<<32|uint64(c.LeftStint))
 }
 
 func (r *reader) certificate() Certificate {
@@ -76,6 +81,8 @@ func (r *reader) certificate() Certificate {
 		if c.TPM.Counter = r.word(); c.Hardware() != HardwareTPM {
 			r.fail("a certificate has a TPM with no key and no counter")
 		}
+		stints := r.word()
+		c.Stint, c.LeftStint = uint32(stints>>32), uint32(stints&math.MaxUint32)
 	default:
 		r.fail("a certificate has the unknown hardware type %d", hardware)
 	}

@@ -69,6 +69,7 @@ func TestTranscriptsNeverEncodeAlike(t *testing.T) {
 	// Reflection also reaches fields that are added later.
 	clear(seen)
 	tr := guard.Transcript{Search: guard.Search{Kind: guard.KindRange, Nonce: make([]byte, guard.MinNonce), Avoid: make([]ID, 2)}}
+	tr.Certificate.TPM.Counter = 3
 	add(tr, guard.Network{1})
 	var vary func(reflect.Value)
 	vary = func(v reflect.Value) {

@@ -38,6 +38,10 @@ func strictCases() []proofCase {
 		p.Quotes = good.Quotes
 		return p
 	}
+	transcripts := good.Transcripts()
+	transcripts[len(transcripts)-1].Certificate.LeftStint++
+	returned := hardware.Sign(s, transcripts)
+	returned.Quotes = good.Quotes
 	high, forged := good.Quotes[0], good.Quotes[0]
 	new(big.Int).Sub(elliptic.P256().Params().N, new(big.Int).SetBytes(high.Signature[32:])).FillBytes(high.Signature[32:])
 	forged.Signature[0] ^= 1
@@ -55,6 +59,7 @@ func strictCases() []proofCase {
 		reject("strict: the owner's counter has moved", with(0, guardtest.Quote(0x1000, guardtest.Attest(quoteNonce, guardtest.Counter+1))), "its TPM has 8"),
 		reject("strict: the neighbour's counter has moved", with(1, guardtest.Quote(0x2000, guardtest.Attest(quoteNonce, guardtest.Counter+1))), "its TPM has 8"),
 		reject("strict: a counter that is too low", with(0, guardtest.Quote(0x1000, guardtest.Attest(quoteNonce, guardtest.Counter-1))), "its TPM has 6"),
+		reject("strict: the owner has departed and returned since", returned, "another stint"),
 		reject("strict: replayed quote", with(0, earlier.Quotes[0]), "another nonce"),
 		reject("strict: another TPM's quote", with(0, good.Quotes[1]), "another key"),
 		reject("strict: no quote", with(1, guard.Quote{}), "quote's key"),

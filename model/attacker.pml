@@ -74,17 +74,10 @@ inline asRight(c) {
 inline judgeStrict() {
 	accepted = strictHolds(r);
 	wrong = accepted && !has(wasTrue, r);
-	neighbourAuthenticity = !wrong || has(wasStill, r) || returning;
+	neighbourAuthenticity = !wrong || has(wasStill & colluded, r);
 	assert(neighbourAuthenticity);
-#ifdef NO_WINDOW
-	noWindow = !wrong || has(wasStill & colluded, r);
-	assert(noWindow);
-#endif
 	reached(2, accepted && has(truths, r) && still && !has(still, r), "reached: strict answer after churn\n");
 	reached(3, ownerPart[r] && !accepted && !has(wasTrue, r), "reached: colluders fail a strict search\n");
-	reached(4, wrong && has(isActive, OWNER) && has(isPlaced & isActive, r) && !returning, "reached: window before exit\n");
-	reached(7, wrong && !has(isActive, OWNER) && !has(isPlaced | colluded, r) && !returning, "reached: window of two departures\n");
-	reached(5, wrong && !has(wasStill, r), "reached: window of return\n");
 	reached(6, wrong && has(colluded, r), "reached: both neighbours collude\n")
 }
 
@@ -107,16 +100,12 @@ inline forget() {
 	fi
 }
 
-/* A still counter counts only before OWNER's exit, after its return, or if its node departed. */
-#define unwitnessed (has(isActive & ~isPlaced, OWNER) || returned -> 255 : ~(isPlaced & isActive))
-
 inline attack() {
 	truth();
 	if
 	:: searching ->
 		wasTrue = wasTrue | truths;
-		wasStill = wasStill | still & unwitnessed;
-		returning = returning || has(isPlaced & ~isActive, OWNER)
+		wasStill = wasStill | still
 	:: else -> skip
 	fi;
 	asOwner(newest[OWNER]); asOwner(older[OWNER]);

@@ -23,20 +23,10 @@ var answers = []string{
 	"both neighbours collude",
 }
 
-// The ways in which colluders pass a strict search alone. The docs list each.
-var windows = []string{"window before exit", "window of two departures", "window of return"}
-
 func TestPromisesHold(t *testing.T) {
-	for name, c := range map[string]struct {
-		defines string
-		windows bool
-	}{
-		"four nodes":     {"RENEWALS", true},
-		"five nodes":     {"NODES=5", true},
-		"windows closed": {"NO_WINDOW OBSTACLE_UNTIL_EXIT WITNESS_UNTIL_RETIRED STINTS", false},
-	} {
+	for name, defines := range map[string]string{"four nodes": "RENEWALS", "five nodes": "NODES=5"} {
 		t.Run(name, func(t *testing.T) {
-			report := check(t, c.defines)
+			report := check(t, defines)
 			states := regexp.MustCompile(`(\d+) states, stored`).FindStringSubmatch(report)
 			if states == nil || !strings.Contains(report, "errors: 0\n") {
 				t.Fatalf("spin found a fault:\n%s", report)
@@ -45,35 +35,32 @@ func TestPromisesHold(t *testing.T) {
 				t.Fatalf("the search was cut short:\n%s", report)
 			}
 			t.Logf("%s states", states[1])
-			reaches(t, report, answers, true)
-			reaches(t, report, windows, c.windows)
+			for _, situation := range answers {
+				if !strings.Contains(report, "reached: "+situation+"\n") {
+					t.Errorf("it never reached %q", situation)
+				}
+			}
 		})
 	}
 }
 
 func TestEachCheckIsNeeded(t *testing.T) {
 	for variant, assertion := range map[string]string{
-		"NO_RETIREMENT":  "rootAuthenticity",
-		"NO_REFUSAL":     "rootAuthenticity",
-		"NO_HOP_NONCE":   "rootAuthenticity",
-		"NO_RIGHT_CHECK": "neighbourAuthenticity",
-		"NO_WITNESS":     "neighbourAuthenticity",
-		"NO_QUOTE_NONCE": "neighbourAuthenticity",
+		"NO_RETIREMENT":            "rootAuthenticity",
+		"NO_REFUSAL":               "rootAuthenticity",
+		"NO_HOP_NONCE":             "rootAuthenticity",
+		"NO_RIGHT_CHECK":           "neighbourAuthenticity",
+		"NO_WITNESS":               "neighbourAuthenticity",
+		"NO_QUOTE_NONCE":           "neighbourAuthenticity",
+		"NO_OBSTACLE_UNTIL_EXIT":   "neighbourAuthenticity",
+		"NO_WITNESS_UNTIL_RETIRED": "neighbourAuthenticity",
+		"NO_STINTS":                "neighbourAuthenticity",
 	} {
 		t.Run(variant, func(t *testing.T) {
 			if report := check(t, variant); !strings.Contains(report, "assertion violated "+assertion+" ") {
 				t.Errorf("want a counterexample to %s, got:\n%s", assertion, report)
 			}
 		})
-	}
-}
-
-func reaches(t *testing.T, report string, situations []string, want bool) {
-	t.Helper()
-	for _, situation := range situations {
-		if got := strings.Contains(report, "reached: "+situation+"\n"); got != want {
-			t.Errorf("reached %q: %t, want %t", situation, got, want)
-		}
 	}
 }
 

@@ -22,7 +22,7 @@
 typedef Certificate {
 	unsigned left : 3;
 	unsigned right : 3;
-	unsigned stint : 3; /* OWNER's, if it is the node or left; 0 without STINTS */
+	unsigned stint : 3; /* OWNER's, if it is the node or left */
 	bit issued;   /* it took effect: the voucher is out */
 	bit current;  /* its counter equals the TPM's; a counter never goes back */
 	bit shares;   /* all three guards hold theirs, which is what signing takes */
@@ -52,14 +52,12 @@ byte ownerPart[NODES], rightPart[NODES]; /* hop and quote are in hand: stints, b
 /* What the properties speak of. The sets are of right neighbours. */
 byte still;     /* its counter has not moved since OWNER was last displaced */
 byte wasTrue;   /* during the search, OWNER owned everything up to it */
-byte wasStill;  /* during the search, it was in still and in unwitnessed */
+byte wasStill;  /* during the search, it was in still */
 byte colluded;  /* it has departed, and its part is under a retired certificate */
-bit returning;  /* during the search, OWNER was placed and not active */
-bit returned;   /* OWNER has been placed since it was last active */
 
 /* Scratch, which each step writes before it reads. */
 hidden byte i, r, planLeft, planRight, planStint, blocked, truths, accepted, wrong;
-hidden byte rootAuthenticity, onlyRepeats, neighbourAuthenticity, noWindow;
+hidden byte rootAuthenticity, onlyRepeats, neighbourAuthenticity;
 
 /* reached reports a situation once in a run. No step depends on it. */
 hidden byte seen;

@@ -46,7 +46,7 @@ inline obstacle(m) {
 		blocked = covers(m, recorded[m].right, i);
 		i = (m + NODES - 1) % NODES;
 		do :: !has(isActive, i) -> i = (i + NODES - 1) % NODES :: else -> break od;
-#ifdef OBSTACLE_UNTIL_EXIT
+#ifndef NO_OBSTACLE_UNTIL_EXIT
 		blocked = blocked || !has(isPlaced, i);
 #endif
 		blocked = blocked || liveCovers(i, m)
@@ -60,7 +60,6 @@ inline activate(m) {
 	copy(older[m], newest[m]);
 	copy(newest[m], recorded[m]);
 	newest[m].issued = 1; newest[m].current = 1; newest[m].shares = 1;
-	returned = returned && m != OWNER;
 	truth();
 	newest[m].onceTrue = m == OWNER && has(truths, newest[m].right)
 }
@@ -92,10 +91,10 @@ inline retire(m, keep) {
 /* witness is a departing member's right neighbour, while its counter has yet to move. */
 #ifdef NO_WITNESS
 #define mayWitness(n) false
-#elif defined(WITNESS_UNTIL_RETIRED)
-#define mayWitness(n) (has(isPlaced, n) || newest[n].issued)
-#else
+#elif defined(NO_WITNESS_UNTIL_RETIRED)
 #define mayWitness(n) has(isPlaced, n)
+#else
+#define mayWitness(n) (has(isPlaced, n) || newest[n].issued)
 #endif
 #define witness(m) (mayWitness(recorded[m].right) && recorded[recorded[m].right].left == m)
 
@@ -105,8 +104,7 @@ inline exit(m) {
 
 inline place(m) {
 	isPlaced = isPlaced | bitOf(m);
-	returned = returned || m == OWNER;
-#ifdef STINTS
+#ifndef NO_STINTS
 	stint = stint + (m == OWNER);
 #endif
 }

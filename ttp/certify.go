@@ -92,7 +92,8 @@ func (s *Server) certificate(m *member, p *plan) issued {
 		Certificate: guard.Certificate{
 			Node: m.ID, Version: m.Version + 1,
 			Left: p.table.Levels[0].Left, Right: p.table.Levels[0].Right,
-			Guards: p.guards, Table: p.table.Hash(), TPM: p.tpm,
+			Guards: p.guards, Table: p.table.Hash(),
+			TPM: p.tpm, Stint: p.setting.Stint, LeftStint: p.setting.LeftStint,
 			// Dated back, so that it holds at once for a clock that is slow.
 			NotBefore: guard.At(now.Add(-guard.MaxSkew)) + guard.Time(m.drafts),
 			NotAfter:  guard.At(now.Add(s.lease)),

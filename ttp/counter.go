@@ -10,14 +10,21 @@ import (
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// count has m's TPM move its counter if m's level-0 neighbours have changed,
-// and notes where it stands. Every certificate with other neighbours then has
+// A setting is what a TPM's counter stands for: a node's level-0 neighbours,
+// and its own and its left neighbour's stint.
+type setting struct {
+	skipgraph.Level
+	Stint, LeftStint uint32
+}
+
+// count has m's TPM move its counter if m's setting has changed,
+// and notes where it stands. Every certificate for another setting then has
 // a lower counter, and fails a strict search.
 func (s *Server) count(ctx context.Context, m *member) error {
 	s.mu.Lock()
 	p, was, stint := s.plan(m), m.TPM, m.Stint
 	tally := peer.Tally{AtLeast: was.Counter}
-	if p != nil && p.table.Levels[0] != m.Counted {
+	if p != nil && p.setting != m.Counted {
 		tally.AtLeast++
 	}
 	s.mu.Unlock()
@@ -40,24 +47,20 @@ func (s *Server) count(ctx context.Context, m *member) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err == nil && !gone(m) {
-		m.TPM, m.Counted, m.recount = state, p.table.Levels[0], false
+		m.TPM, m.Counted, m.recount = state, p.setting, false
 		s.save(m)
 		s.release(m)
 	}
 	return err
 }
 
-// counted reports whether m's counter was last read for these neighbours.
-func (m *member) counted(neighbours skipgraph.Level) bool {
-	return m.Hardware != guard.HardwareTPM || m.Counted == neighbours && !m.recount
-}
-
 // witness returns the right neighbour of a departing member, if its counter
-// has yet to move. Until then the member's certificate could pass a strict
+// has yet to move, or it is departing too and can still sign.
+// Until then the member's certificate could pass a strict
 // search, so its membership must not end. The caller holds mu.
 func (s *Server) witness(m *member) *member {
 	right := s.member(m.Counted.Right)
-	if right != nil && right.Placed && right.Hardware == guard.HardwareTPM && right.Counted.Left == m.ID && !s.forming() {
+	if right != nil && right.Counted.Left == m.ID && (right.Placed && !s.forming() || !right.Placed && len(right.Live) > 0) {
 		return right
 	}
 	return nil

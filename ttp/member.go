@@ -19,9 +19,9 @@ type record struct {
 	Hardware   string
 	Label      string
 	Address    peer.Address
-	// TPM is as last quoted, and Counted the level-0 neighbours that it was quoted for.
+	// TPM is as last quoted, and Counted what it was quoted for.
 	TPM     guard.Attestation
-	Counted skipgraph.Level
+	Counted setting
 
 	State peer.State
 	// Exit is the state that an active member without a place takes on, once

@@ -3,6 +3,7 @@ package ttp
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -29,11 +30,12 @@ const (
 
 // A plan is what a member's certificate ought to say.
 type plan struct {
-	table  skipgraph.Table
-	guards [3]skipgraph.ID
-	stints stints
-	tpm    guard.Attestation
-	// counted is set once tpm goes with the table.
+	table   skipgraph.Table
+	guards  [3]skipgraph.ID
+	stints  stints
+	tpm     guard.Attestation
+	setting setting
+	// counted is set once tpm goes with the setting.
 	counted bool
 }
 
@@ -43,7 +45,11 @@ func (s *Server) plan(m *member) *plan {
 		return nil
 	}
 	p := &plan{table: s.graph.table(m.ID), guards: s.graph.guards(m.ID), stints: stints{m.Stint}}
-	p.tpm, p.counted = m.TPM, m.counted(p.table.Levels[0])
+	if p.counted = true; m.Hardware == guard.HardwareTPM {
+		level := p.table.Levels[0]
+		p.setting = setting{level, uint32(m.Stint & math.MaxUint32), uint32(s.member(level.Left).Stint & math.MaxUint32)}
+		p.tpm, p.counted = m.TPM, m.Counted == p.setting && !m.recount
+	}
 	for i, id := range p.guards {
 		p.stints[i+1] = s.member(id).Stint
 	}
@@ -90,7 +96,8 @@ func (s *Server) nextStep(m *member, now guard.Time) step {
 
 // obstacle is the rule "retire before issue". It returns the member that keeps
 // c from taking effect: one that is active inside c's range, or one with a
-// live certificate that covers c's node. No live certificate covers another
+// live certificate that covers c's node, or one just before it that is on its
+// way out, and whose range thus still reaches it. No live certificate covers another
 // active member, so only the two next to the node can be in the way.
 func (s *Server) obstacle(c guard.Certificate) *member {
 	at := position{id: c.Node}
@@ -100,7 +107,7 @@ func (s *Server) obstacle(c guard.Certificate) *member {
 		}
 	}
 	for _, previous := range s.active.before(at, 1) {
-		if slices.ContainsFunc(previous.Live, func(old issued) bool { return old.Certificate.Covers(c.Node) }) {
+		if !previous.Placed || slices.ContainsFunc(previous.Live, func(old issued) bool { return old.Certificate.Covers(c.Node) }) {
 			return previous
 		}
 	}

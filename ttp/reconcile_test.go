@@ -126,7 +126,7 @@ func TestMembersPages(t *testing.T) {
 func TestAMembershipEndsOnlyOnceTheRightNeighbourHasCounted(t *testing.T) {
 	s := newStill()
 	gone, right := s.member(20), s.member(30)
-	gone.Counted, right.Counted = skipgraph.Level{Left: 10, Right: 30}, skipgraph.Level{Left: 20, Right: 40}
+	gone.Counted.Level, right.Counted.Level = skipgraph.Level{Left: 10, Right: 30}, skipgraph.Level{Left: 20, Right: 40}
 	right.Hardware = guard.HardwareTPM
 	s.drop(20)
 	gone.Live = nil
@@ -136,5 +136,14 @@ func TestAMembershipEndsOnlyOnceTheRightNeighbourHasCounted(t *testing.T) {
 	right.Counted.Left = 10
 	if a, b := s.nextStep(gone, s.now()), s.nextStep(right, s.now()); a != exit || b != prepare {
 		t.Errorf("after the count: steps %d and %d, want exit and prepare", a, b)
+	}
+	right.Counted.Left = 20
+	s.drop(30)
+	if a := s.nextStep(gone, s.now()); a != await {
+		t.Errorf("while the departing neighbour can sign: step %d, want await", a)
+	}
+	right.Live = nil
+	if a := s.nextStep(gone, s.now()); a != exit {
+		t.Errorf("once it cannot: step %d, want exit", a)
 	}
 }

@@ -112,13 +112,12 @@ func (s *Server) admit(ctx context.Context, a application) (_ *member, err error
 		m.Key, s.byKey[a.key] = a.key, m
 		m.Stint++ // voids what the earlier self still has under way
 	}
-	m.Address, m.TPM, m.Counted = a.Address, ad.tpm, skipgraph.Level{Right: m.Counted.Right}
+	m.Address, m.TPM = a.Address, ad.tpm
 	if ad.inviteID != "" {
 		ad.invite.Used, m.Label = true, ad.invite.Label
 		s.putInvite(ad.inviteID, ad.invite)
 	}
 	s.save(m)
-	s.release(m)
 	s.log.Info("node registered", "node", a.id, "hardware", a.hardware, "address", a.Address.Addr, "invite", ad.inviteID)
 	return m, nil
 }

@@ -24,6 +24,7 @@ func (n *Network) WithTPMs(members ...skipgraph.ID) *Network {
 	for _, id := range members {
 		ward := n.Wards[id]
 		ward.Certificate.TPM = guard.Attestation{Key: sha256.Sum256(must(attestationKey(id).PublicKey.Bytes())), Counter: Counter}
+		ward.Certificate.Stint, ward.Certificate.LeftStint = 1, 1
 		n.Wards[id] = ward
 	}
 	return n

@@ -89,7 +89,8 @@ function readHardware(reader) {
   const keyHash = reader.bytes(32);
   const counter = reader.u64();
   if (counter === 0n && keyHash.every((byte) => byte === 0)) throw malformed("a certificate has a TPM that is all zero");
-  return { keyHash, counter };
+  const stints = reader.u64();
+  return { keyHash, counter, stint: stints >> 32n, leftStint: stints & 0xffffffffn };
 }
 
 /** @param {Reader} reader */

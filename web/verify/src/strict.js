@@ -18,6 +18,8 @@ export function checkQuotes(proof) {
   if (proof.successors.length !== 1) throw rejected("the strict proof lacks the owner's right neighbour");
   const nonce = sha256(concatBytes(tag("quote"), proof.network, proof.search.bytes));
   quoted(proof).forEach((certificate, i) => checkQuote(certificate, proof.quotes[i], nonce));
+  const [owner, neighbour] = quoted(proof);
+  if (owner.tpm?.stint !== neighbour.tpm?.leftStint) throw rejected("the owner's certificate is from another stint than its right neighbour's names");
 }
 
 /**
