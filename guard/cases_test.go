@@ -45,7 +45,7 @@ type proofCase struct {
 }
 
 var allCases = sync.OnceValue(func() []proofCase {
-	return slices.Concat(goodCases(), malformedCases(), pathCases(), expectCases(), signerCases(), pointCases(), rangeCases(), strictCases())
+	return slices.Concat(goodCases(), malformedCases(), pathCases(), expectCases(), signerCases(), pointCases(), rangeCases(), strictCases(), replicaCases())
 })
 
 func prove(s guard.Search) *guard.Proof { return network.Sign(s, network.Route(s)) }

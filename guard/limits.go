@@ -14,6 +14,12 @@ const (
 	MaxHops = 64
 	// MaxSuccessors bounds one page of a range.
 	MaxSuccessors = 250
+	// MinReplicas is the least number of copies of a record that a network can keep.
+	MinReplicas = 3
+	// MaxReplicas is the greatest.
+	MaxReplicas = 20
+	// DefaultReplicas is the usual number.
+	DefaultReplicas = 5
 	// MaxSkew is how far the time of a search may be from the clock of a guard
 	// or of a live caller.
 	MaxSkew = 5 * time.Minute

@@ -31,8 +31,8 @@ type Proof struct {
 	Network Network
 	Search  Search
 	Hops    []Hop
-	// Successors are the members that follow the owner: those in a range, or the
-	// one of a strict search.
+	// Successors are the members that follow the owner: those in a range, the
+	// one of a strict search, or the other replicas.
 	Successors []Hop
 	// Quotes are the owner's and its successor's, in a strict search.
 	Quotes    [2]Quote
@@ -58,6 +58,8 @@ func (k Kind) maxSuccessors() int {
 		return MaxSuccessors
 	case KindStrict:
 		return 1
+	case KindReplicas:
+		return MaxReplicas - 1
 	}
 	return 0
 }

@@ -19,6 +19,8 @@ const (
 	// KindStrict asks for the owner, and for the word of its and its right
 	// neighbour's TPMs that their certificates are the latest.
 	KindStrict Kind = 3
+	// KindReplicas asks for the owner and those successors that keep records with it.
+	KindReplicas Kind = 4
 )
 
 // A Search is what every hop of one search has in common.
@@ -40,7 +42,7 @@ type Search struct {
 // search has an encoding.
 func (s Search) Validate() error {
 	switch {
-	case s.Kind < KindOwner || s.Kind > KindStrict:
+	case s.Kind < KindOwner || s.Kind > KindReplicas:
 		return fmt.Errorf("the search has the unknown kind %d", s.Kind)
 	case s.Kind == KindRange && s.Target > s.Upper:
 		return fmt.Errorf("the range runs from %s down to %s: give the smaller ID first", s.Target, s.Upper)

@@ -48,6 +48,7 @@ type Trust struct {
 	network  Network
 	master   ibths.PublicKey
 	ca       *x509.Certificate
+	replicas int
 	verifier *ibths.Verifier
 }
 
@@ -57,11 +58,16 @@ type trustFile struct {
 	Network   string `json:"network"`
 	MasterKey []byte `json:"master_key"`
 	CA        []byte `json:"ca"`
+	Replicas  int    `json:"replicas"`
 }
 
-// NewTrust returns the parameters of the network with this master public key
-// and this DER certificate of the authority that issues its TLS certificates.
-func NewTrust(master ibths.PublicKey, ca []byte) (*Trust, error) {
+// NewTrust returns the parameters of the network with this master public key,
+// this DER certificate of the authority that issues its TLS certificates, and
+// this many replicas of each record.
+func NewTrust(master ibths.PublicKey, ca []byte, replicas int) (*Trust, error) {
+	if replicas < MinReplicas || replicas > MaxReplicas {
+		return nil, fmt.Errorf("replicas must be from %d to %d, not %d", MinReplicas, MaxReplicas, replicas)
+	}
 	verifier, err := ibths.NewVerifier(master)
 	if err != nil {
 		return nil, fmt.Errorf("master_key: %w", err)
@@ -71,7 +77,7 @@ func NewTrust(master ibths.PublicKey, ca []byte) (*Trust, error) {
 		return nil, fmt.Errorf("ca: %w", err)
 	}
 	sum := sha256.Sum256(append([]byte(tagNetwork), master[:]...))
-	return &Trust{network: Network(sum[:len(Network{})]), master: master, ca: cert, verifier: verifier}, nil
+	return &Trust{network: Network(sum[:len(Network{})]), master: master, ca: cert, replicas: replicas, verifier: verifier}, nil
 }
 
 // ParseTrust reads the contents of a trust file. Get that file from the
@@ -95,7 +101,7 @@ func parseTrust(data []byte) (*Trust, error) {
 	case file.Format != trustFormat || len(file.MasterKey) != len(ibths.PublicKey{}):
 		return nil, fmt.Errorf("it needs format %d and a master_key of %d bytes", trustFormat, len(ibths.PublicKey{}))
 	}
-	t, err := NewTrust(ibths.PublicKey(file.MasterKey), file.CA)
+	t, err := NewTrust(ibths.PublicKey(file.MasterKey), file.CA, file.Replicas)
 	if err != nil {
 		return nil, err
 	}
@@ -107,11 +113,14 @@ func parseTrust(data []byte) (*Trust, error) {
 
 // MarshalJSON returns the contents of the trust file.
 func (t *Trust) MarshalJSON() ([]byte, error) {
-	return json.Marshal(trustFile{Format: trustFormat, Network: t.network.String(), MasterKey: t.master[:], CA: t.ca.Raw})
+	return json.Marshal(trustFile{Format: trustFormat, Network: t.network.String(), MasterKey: t.master[:], CA: t.ca.Raw, Replicas: t.replicas})
 }
 
 // Network returns the network's name.
 func (t *Trust) Network() Network { return t.network }
+
+// Replicas returns how many nodes keep each record.
+func (t *Trust) Replicas() int { return t.replicas }
 
 // CA returns the root of the TLS certificates with which nodes and the TTP
 // talk to each other. Proofs do not depend on it.
@@ -119,8 +128,15 @@ func (t *Trust) CA() *x509.Certificate { return t.ca }
 
 // VerifyNode checks a signature that one node made alone, under its numerical ID.
 func (t *Trust) VerifyNode(id skipgraph.ID, key ibths.PublicKey, message []byte, sig ibths.Signature) error {
-	return t.verifier.Verify(sig, ibths.Statement{
-		Message: message,
-		Signers: []ibths.Signer{{Identity: t.network.NodeIdentity(id), Key: key}},
-	})
+	return t.VerifyNodes([]Hop{{Certificate: Certificate{Node: id}, NodeKey: key}}, message, sig)
+}
+
+// VerifyNodes checks the sum of the signatures that several nodes made on one
+// message, without their guards. The caller sees to it that they differ.
+func (t *Trust) VerifyNodes(nodes []Hop, message []byte, sig ibths.Signature) error {
+	statement := ibths.Statement{Message: message}
+	for _, hop := range nodes {
+		statement.Signers = append(statement.Signers, ibths.Signer{Identity: t.network.NodeIdentity(hop.Certificate.Node), Key: hop.NodeKey})
+	}
+	return t.verifier.Verify(sig, statement)
 }

@@ -72,6 +72,11 @@ func (t *Trust) verify(p *Proof, expect Expect) error {
 	if err := checkSuccessors(p); err != nil {
 		return err
 	}
+	if p.Search.Kind == KindReplicas {
+		if err := t.checkReplicas(p); err != nil {
+			return err
+		}
+	}
 	signers := slices.Concat(p.Hops, p.Successors)
 	if err := expect.check(p.Search, signers); err != nil {
 		return err

@@ -41,7 +41,8 @@ func (w Ward) checkRoute(t Transcript) error {
 	router := w.Certificate.Node
 	if s := t.Search; t.Successor {
 		follows := s.Kind == KindRange && s.Target < router && router <= s.Upper ||
-			s.Kind == KindStrict && s.Target.In(w.Certificate.Left, router)
+			s.Kind == KindStrict && s.Target.In(w.Certificate.Left, router) ||
+			s.Kind == KindReplicas // how far the owner is, only the whole proof shows
 		if !follows || t.From != nil || t.To != nil {
 			return fmt.Errorf("%w: %s is no successor in that search", ErrWrongHop, router)
 		}

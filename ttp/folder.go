@@ -46,6 +46,9 @@ type Params struct {
 	EKRoots string
 	// Require is [RequireTPM] or [RequireBoth]. If empty, an invite alone also admits a node.
 	Require string
+	// Replicas is how many nodes keep each record. Zero means [guard.DefaultReplicas].
+	// It cannot be changed later.
+	Replicas int
 }
 
 // What a network can require of a new node.
@@ -60,9 +63,10 @@ type keyJSON struct {
 }
 
 type paramsJSON struct {
-	Format  int    `json:"format"`
-	Lease   string `json:"lease"`
-	Require string `json:"require,omitempty"`
+	Format   int    `json:"format"`
+	Lease    string `json:"lease"`
+	Replicas int    `json:"replicas"`
+	Require  string `json:"require,omitempty"`
 }
 
 // Init creates a new network in dir, and returns its public parameters. If dir
@@ -82,6 +86,12 @@ func Init(dir string, p Params) (*guard.Trust, error) {
 	if err := checkRequire(p.Require, roots); err != nil {
 		return nil, err
 	}
+	var seed [32]byte
+	_, _ = rand.Read(seed[:]) // it cannot fail
+	_, trust, err := deriveSecrets(seed, cmp.Or(p.Replicas, guard.DefaultReplicas))
+	if err != nil {
+		return nil, err
+	}
 	for _, name := range []string{keyFile, databaseFile, TrustFile} {
 		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
 			return nil, fault.BadInput.Errorf("%s: %w, and a network's keys are never overwritten: pass another --data",
@@ -92,7 +102,7 @@ func Init(dir string, p Params) (*guard.Trust, error) {
 	if err != nil {
 		return nil, err
 	}
-	trust, err := create(dir, paramsJSON{fileFormat, lease.String(), p.Require}, roots)
+	err = create(dir, seed, trust, paramsJSON{fileFormat, lease.String(), trust.Replicas(), p.Require}, roots)
 	return trust, errors.Join(err, folder.Close())
 }
 
@@ -113,13 +123,7 @@ func checkRequire(require string, roots *tpm.Roots) error {
 	return nil
 }
 
-func create(dir string, params paramsJSON, roots *tpm.Roots) (*guard.Trust, error) {
-	var seed [32]byte
-	_, _ = rand.Read(seed[:]) // it cannot fail
-	_, trust, err := deriveSecrets(seed)
-	if err != nil {
-		return nil, err
-	}
+func create(dir string, seed [32]byte, trust *guard.Trust, params paramsJSON, roots *tpm.Roots) error {
 	for _, file := range []struct {
 		name  string
 		value any
@@ -130,26 +134,26 @@ func create(dir string, params paramsJSON, roots *tpm.Roots) (*guard.Trust, erro
 	} {
 		data, err := json.MarshalIndent(file.value, "", "  ")
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if err := disk.CreateFile(filepath.Join(dir, file.name), append(data, '\n')); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	if roots != nil {
 		if err := disk.WriteFile(filepath.Join(dir, rootsFile), roots.PEM()); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	db, err := store.CreateBolt(filepath.Join(dir, databaseFile))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if err := errors.Join(db.Commit(map[string][]byte{headerKey: encode(header{storeFormat, trust.Network()})}), db.Close()); err != nil {
-		return nil, err
+		return err
 	}
 	_, err = disk.EnsureToken(filepath.Join(dir, TokenFile))
-	return trust, err
+	return err
 }
 
 // readFolder reads the master secret and the settings.
@@ -182,7 +186,7 @@ func (s *Server) readFolder(dir string) error {
 	if err != nil {
 		return fault.BadInput.Errorf("%s: %w", paramsPath, err)
 	}
-	s.secrets, s.trust, err = deriveSecrets([32]byte(key.Seed))
+	s.secrets, s.trust, err = deriveSecrets([32]byte(key.Seed), params.Replicas)
 	return err
 }
 

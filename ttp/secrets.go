@@ -8,6 +8,7 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -20,7 +21,7 @@ type secrets struct {
 	idKey, rankKey, trialKey [32]byte
 }
 
-func deriveSecrets(seed [32]byte) (*secrets, *guard.Trust, error) {
+func deriveSecrets(seed [32]byte, replicas int) (*secrets, *guard.Trust, error) {
 	caSeed := prf(seed, "tls authority", nil)
 	authority, err := peer.NewAuthority(ed25519.NewKeyFromSeed(caSeed[:]))
 	if err != nil {
@@ -33,8 +34,8 @@ func deriveSecrets(seed [32]byte) (*secrets, *guard.Trust, error) {
 		trialKey:  prf(seed, "tpm trials", nil),
 		rankKey:   prf(seed, "guard ring", nil),
 	}
-	trust, err := guard.NewTrust(s.master.Public(), authority.Root())
-	return s, trust, err
+	trust, err := guard.NewTrust(s.master.Public(), authority.Root(), replicas)
+	return s, trust, fault.BadInput.Wrap(err)
 }
 
 func prf(key [32]byte, purpose string, data []byte) [32]byte {

@@ -29,6 +29,16 @@ const (
 	NoAnswer     Kind = "no-answer"
 	Busy         Kind = "busy"
 	Internal     Kind = "internal"
+
+	Absent     Kind = "absent"
+	NotOwner   Kind = "not-owner"
+	Rollback   Kind = "rollback"
+	Replay     Kind = "replay"
+	Contended  Kind = "contended"
+	Quota      Kind = "quota"
+	Storage    Kind = "storage"
+	CatchingUp Kind = "catching-up"
+	NoQuorum   Kind = "no-quorum"
 )
 
 // Exit statuses of the command.
@@ -36,6 +46,7 @@ const (
 	exitRefused  = 1
 	exitBadInput = 2
 	exitNoAnswer = 3
+	exitAbsent   = 4
 )
 
 type traits struct {
@@ -55,6 +66,16 @@ var kinds = map[Kind]traits{
 	NoAnswer:     {"No answer", http.StatusServiceUnavailable, exitNoAnswer},
 	Busy:         {"Too many requests", http.StatusTooManyRequests, exitNoAnswer},
 	Internal:     {"Internal error", http.StatusInternalServerError, exitRefused},
+
+	Absent:     {"The record is proven absent", http.StatusNotFound, exitAbsent},
+	NotOwner:   {"The name belongs to another key", http.StatusForbidden, exitRefused},
+	Rollback:   {"The write would roll the record back", http.StatusConflict, exitRefused},
+	Replay:     {"The write is older than the record's deletion", http.StatusConflict, exitRefused},
+	Contended:  {"Another key is claiming the name", http.StatusConflict, exitRefused},
+	Quota:      {"The quota is full", http.StatusInsufficientStorage, exitRefused},
+	Storage:    {"The record could not be stored", http.StatusInsufficientStorage, exitRefused},
+	CatchingUp: {"The replica is catching up", http.StatusServiceUnavailable, exitNoAnswer},
+	NoQuorum:   {"No quorum", http.StatusServiceUnavailable, exitNoAnswer},
 }
 
 func (k Kind) traits() traits {

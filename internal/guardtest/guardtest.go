@@ -54,7 +54,7 @@ func New(seed string, members ...skipgraph.ID) *Network {
 		Members: slices.Sorted(maps.Keys(tables)),
 		Wards:   make(map[skipgraph.ID]guard.Ward, len(tables)),
 	}
-	n.Trust = must(guard.NewTrust(n.Master.Public(), authority(seed)))
+	n.Trust = must(guard.NewTrust(n.Master.Public(), authority(seed), guard.DefaultReplicas))
 	for i, id := range n.Members {
 		table := tables[id]
 		c := guard.Certificate{
@@ -116,6 +116,17 @@ func (n *Network) ProveRange(initiator, from, to skipgraph.ID, limit int, nonce 
 		if limit--; id != from {
 			transcripts = append(transcripts, n.Succeed(s, id))
 		}
+	}
+	return n.Sign(s, transcripts)
+}
+
+// ProveReplicas returns the honest proof of who the replicas at target are.
+func (n *Network) ProveReplicas(initiator, target skipgraph.ID, nonce []byte, at time.Time) *guard.Proof {
+	s := Search(initiator, target, nonce, at)
+	s.Kind = guard.KindReplicas
+	transcripts := n.Route(s)
+	for range min(n.Trust.Replicas(), len(n.Members)) - 1 {
+		transcripts = append(transcripts, n.Succeed(s, transcripts[len(transcripts)-1].Certificate.Right))
 	}
 	return n.Sign(s, transcripts)
 }

@@ -54,7 +54,7 @@ func newRealm(t *testing.T, network Network) *realm {
 	key := newKey(t)
 	authority, err := NewAuthority(key)
 	must(t, err)
-	trust, err := guard.NewTrust(ibths.Setup([32]byte(key.Seed())).Public(), authority.Root())
+	trust, err := guard.NewTrust(ibths.Setup([32]byte(key.Seed())).Public(), authority.Root(), guard.DefaultReplicas)
 	must(t, err)
 	return &realm{t: t, network: network, authority: authority, trust: trust}
 }

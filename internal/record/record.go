@@ -1,0 +1,243 @@
+// Package record defines what the directory signs: records, and the answers of
+// their replicas. Like package guard it does no I/O and reads no clock.
+// docs/directory.md gives the bytes.
+package record
+
+import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/crypto/cryptobyte"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// Limits of the format.
+const (
+	MaxName  = 255
+	MaxValue = 16 << 10
+	// MaxSequence is the greatest integer that JSON numbers carry everywhere.
+	MaxSequence = 1<<53 - 1
+	maxExpiry   = 253402300799999 // the end of the year 9999
+)
+
+// NodePrefix begins the names of nodes' address records. Only the node whose ID
+// follows can write one.
+const NodePrefix = "_node/"
+
+// A Key is a publisher's Ed25519 public key.
+type Key [ed25519.PublicKeySize]byte
+
+// A Hash is the hash of a name, or the digest of a record.
+type Hash [sha256.Size]byte
+
+// A Record is one version of what a name stands for.
+type Record struct {
+	Name  string
+	Value []byte
+	Key   Key
+	// Sequence grows with each version.
+	Sequence uint64
+	// Expires is zero for never. An expired or deleted record reads as absent,
+	// and stays, so that the name stays with its key and cannot be rolled back.
+	Expires   guard.Time
+	Deleted   bool
+	Signature [ed25519.SignatureSize]byte
+	// Warrant is set in, and only in, an address record.
+	Warrant *Warrant
+}
+
+// A Warrant is a node's signature, under its numerical ID, on the key that
+// publishes its address.
+type Warrant struct {
+	Key       ibths.PublicKey
+	Signature ibths.Signature
+}
+
+// Normalize returns the one spelling of a name under which it is stored: NFC.
+func Normalize(name string) (string, error) {
+	if !utf8.ValidString(name) || name == "" || strings.ContainsFunc(name, unicode.IsControl) {
+		return "", fault.BadInput.Errorf("%.60q is not a name: give UTF-8 text with no control characters", name)
+	}
+	if name = norm.NFC.String(name); len(name) > MaxName {
+		return "", fault.TooLarge.Errorf("the name has %d bytes, and may have %d", len(name), MaxName)
+	}
+	return name, nil
+}
+
+// AddressName returns the name of a node's address record.
+func AddressName(id skipgraph.ID) string { return NodePrefix + id.String() }
+
+func tagged(tag string, network guard.Network) []byte {
+	return append([]byte("skipguard/v1/"+tag+"\x00"), network[:]...)
+}
+
+// HashName returns the hash of a normalized name.
+func HashName(network guard.Network, name string) Hash {
+	return sha256.Sum256(append(tagged("name", network), name...))
+}
+
+// ID returns the place on the ring at which the name with this hash lives.
+func (h Hash) ID() skipgraph.ID { return skipgraph.ID(binary.BigEndian.Uint64(h[:])) }
+
+// WarrantMessage returns what a node signs to let key publish its address.
+func WarrantMessage(network guard.Network, key Key) []byte {
+	return append(tagged("warrant", network), key[:]...)
+}
+
+// Publisher returns who owns r's name. That of an address record is zero: it
+// belongs to the node, whichever key that has.
+func (r *Record) Publisher() Key {
+	if r.Warrant != nil {
+		return Key{}
+	}
+	return r.Key
+}
+
+// Live reports whether r reads as present at time t.
+func (r *Record) Live(t guard.Time) bool {
+	return r != nil && !r.Deleted && (r.Expires == 0 || t < r.Expires)
+}
+
+// Digest identifies what r says. That of no record is zero.
+func (r *Record) Digest(network guard.Network) Hash {
+	if r == nil {
+		return Hash{}
+	}
+	return sha256.Sum256(r.message(network))
+}
+
+// Sign normalizes r's name, and signs r with key.
+func (r *Record) Sign(network guard.Network, key ed25519.PrivateKey) (err error) {
+	if r.Name, err = Normalize(r.Name); err != nil {
+		return err
+	}
+	r.Key = Key(key.Public().(ed25519.PublicKey))
+	if err := r.validate(); err != nil {
+		return err
+	}
+	r.Signature = [ed25519.SignatureSize]byte(ed25519.Sign(key, r.message(network)))
+	return nil
+}
+
+func (r *Record) validate() error {
+	name, err := Normalize(r.Name)
+	switch {
+	case err != nil:
+		return err
+	case name != r.Name:
+		return fault.BadInput.Errorf("the name %+.60q is not in the normal form NFC", r.Name)
+	case len(r.Value) > MaxValue:
+		return fault.TooLarge.Errorf("the value has %d bytes, and may have %d", len(r.Value), MaxValue)
+	case r.Sequence == 0 || r.Sequence > MaxSequence:
+		return fault.BadInput.Errorf("the sequence number must be from 1 to %d", uint64(MaxSequence))
+	case r.Expires > maxExpiry:
+		return fault.BadInput.Errorf("the expiry is after the year 9999")
+	case r.Deleted && (len(r.Value) > 0 || r.Expires != 0):
+		return fault.BadInput.Errorf("a deletion has no value and no expiry")
+	case strings.HasPrefix(r.Name, NodePrefix) != (r.Warrant != nil):
+		return fault.NotOwner.Errorf("names under %s are reserved: each node writes its own, and no other", NodePrefix)
+	}
+	return nil
+}
+
+// Verify returns nil if r is well formed, and signed by its key.
+func (r *Record) Verify(trust *guard.Trust) error {
+	if err := r.validate(); err != nil {
+		return err
+	}
+	// Zero is a point of small order, and stands for the nodes in Publisher.
+	if r.Key == (Key{}) || !ed25519.Verify(r.Key[:], r.message(trust.Network()), r.Signature[:]) {
+		return fault.NotVerified.Errorf("the record is not signed by its key for this network")
+	}
+	if r.Warrant == nil {
+		return nil
+	}
+	id, err := skipgraph.ParseID(strings.TrimPrefix(r.Name, NodePrefix))
+	if err != nil || r.Name != AddressName(id) ||
+		trust.VerifyNode(id, r.Warrant.Key, WarrantMessage(trust.Network(), r.Key), r.Warrant.Signature) != nil {
+		return fault.NotOwner.Errorf("%q is reserved for the node that it names", r.Name)
+	}
+	return nil
+}
+
+func (r *Record) message(network guard.Network) []byte {
+	b := cryptobyte.NewBuilder(tagged("record", network))
+	r.addSigned(b)
+	message, _ := b.Bytes() // nil for an oversize record, which validate refuses
+	return message
+}
+
+func (r *Record) addSigned(b *cryptobyte.Builder) {
+	b.AddUint8LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes([]byte(r.Name)) })
+	b.AddBytes(r.Key[:])
+	b.AddUint64(r.Sequence)
+	b.AddUint64(uint64(r.Expires))
+	if r.Deleted {
+		b.AddUint8(1)
+	} else {
+		b.AddUint8(0)
+	}
+	b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(r.Value) })
+}
+
+// MarshalBinary returns the form in which r is stored and sent.
+func (r *Record) MarshalBinary() ([]byte, error) {
+	if err := r.validate(); err != nil {
+		return nil, err
+	}
+	b := cryptobyte.NewBuilder(nil)
+	r.addSigned(b)
+	b.AddBytes(r.Signature[:])
+	if w := r.Warrant; w != nil {
+		b.AddBytes(w.Key[:])
+		b.AddBytes(w.Signature[:])
+	}
+	return b.Bytes()
+}
+
+// UnmarshalBinary decodes a record, without checking its signature.
+func (r *Record) UnmarshalBinary(data []byte) error {
+	var (
+		decoded     Record
+		name, value cryptobyte.String
+		deleted     uint8
+	)
+	s := cryptobyte.String(data)
+	ok := s.ReadUint8LengthPrefixed(&name) && s.CopyBytes(decoded.Key[:]) && s.ReadUint64(&decoded.Sequence) &&
+		s.ReadUint64((*uint64)(&decoded.Expires)) && s.ReadUint8(&deleted) && deleted <= 1 &&
+		s.ReadUint16LengthPrefixed(&value) && s.CopyBytes(decoded.Signature[:])
+	if ok && !s.Empty() {
+		decoded.Warrant = new(Warrant)
+		ok = s.CopyBytes(decoded.Warrant.Key[:]) && s.CopyBytes(decoded.Warrant.Signature[:]) && s.Empty()
+	}
+	decoded.Name, decoded.Value, decoded.Deleted = string(name), append([]byte{}, value...), deleted == 1
+	err := errors.New("its fields do not add up to its length")
+	if ok {
+		err = decoded.validate()
+	}
+	if err != nil {
+		return fmt.Errorf("%w record: %s", guard.ErrMalformed, err.Error())
+	}
+	*r = decoded
+	return nil
+}
+
+// Size is about how many bytes r takes to store, and what it counts for in a quota.
+func (r *Record) Size() int64 {
+	if r == nil {
+		return 0
+	}
+	const overhead = 200
+	return int64(len(r.Name) + len(r.Value) + overhead)
+}
