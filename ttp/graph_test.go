@@ -96,7 +96,7 @@ func TestGraphEqualsARebuildAndNamesWhatChanged(t *testing.T) {
 }
 
 func TestAJoinTouchesFewMembers(t *testing.T) {
-	g, random, touched := newGraph(new(secrets).rank), rand.New(rand.NewPCG(1, 2)), 0 //nolint:gosec // seeded on purpose
+	g, random, touched := newGraph(new(secrets).rank), rand.New(rand.NewPCG(1, 2)), 0
 	const size = 1024
 	for range size {
 		touched += len(g.add(skipgraph.ID(random.Uint64())))
@@ -112,7 +112,7 @@ func TestRing(t *testing.T) {
 		t.Errorf("an empty ring yields %v", got)
 	}
 	for _, id := range []int{30, 10, 50, 40, 20} {
-		r.put(position{id: skipgraph.ID(id)}, id) //nolint:gosec // they are small
+		r.put(position{id: skipgraph.ID(id)}, id)
 	}
 	r.remove(position{id: 50})
 	for name, c := range map[string]struct{ got, want []int }{

@@ -33,7 +33,11 @@ func encode(v any) []byte {
 }
 
 // save queues a member's record for the next flush. The caller holds mu.
-func (s *Server) save(m *member) { s.unsaved[memberPrefix+m.ID.String()] = encode(m.record) }
+func (s *Server) save(m *member) {
+	r := m.record
+	r.ViewDue = r.ViewDue || m.nudging
+	s.unsaved[memberPrefix+m.ID.String()] = encode(r)
+}
 
 // flush returns once every change made so far is durable. If the store fails,
 // memory is ahead of it for good, so the TTP stops.
@@ -123,6 +127,12 @@ func (s *Server) restoreMember(value []byte) error {
 	}
 	if m.State == peer.Active {
 		s.active.put(m.position(), m)
+	}
+	if m.Custodian {
+		s.custodians.put(m.position(), m)
+	}
+	if m.Version > 0 {
+		s.everActive++
 	}
 	return nil
 }

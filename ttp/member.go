@@ -37,6 +37,11 @@ type record struct {
 	Flaps      int
 	DepartedAt guard.Time
 
+	// Custodian is set once it has caught up on the directory in this stint, and
+	// Founder until it has heard that it need not. ViewDue is set while it has
+	// yet to be told that its view has changed.
+	Custodian, Founder, ViewDue bool
+
 	// Version is that of the last certificate that took effect.
 	Version uint64
 	// Live are the certificates that took effect and are not yet retired,
@@ -70,6 +75,8 @@ type member struct {
 	lost bool
 	// recount is set if its counter may have moved unasked.
 	recount bool
+	// nudging is set while ViewDue is being acted on. The store goes on showing that.
+	nudging bool
 	// checked is its last table proof, whose signatures need no second check.
 	checked guard.TableProof
 	// waiters cannot go on until it does.

@@ -25,6 +25,7 @@ const (
 	count         // have its TPM count the change of its neighbours
 	prepare       // examine it, and deal a draft
 	activate      // put the draft into effect
+	nudge         // have it ask for its view of the directory
 	await         // another member must go first
 )
 
@@ -90,6 +91,8 @@ func (s *Server) nextStep(m *member, now guard.Time) step {
 		return count
 	case p != nil && (m.lost || !m.newest().fulfils(p, now)):
 		return prepare
+	case m.ViewDue:
+		return nudge
 	}
 	return rest
 }
@@ -133,8 +136,8 @@ func (s *Server) wake(m *member) {
 	}
 	m.busy = true
 	s.tasks.Go(func(ctx context.Context) {
-		peer.Pause(ctx, batchDelay)
-		for ctx.Err() == nil && s.advance(ctx, m) {
+		for more := peer.Pause(ctx, batchDelay); more; {
+			more = s.advance(ctx, m) && ctx.Err() == nil
 		}
 	})
 }
@@ -197,6 +200,8 @@ func (s *Server) advance(ctx context.Context, m *member) bool {
 		call = s.deliver
 	case count:
 		call = s.count
+	case nudge:
+		call = s.nudge
 	case prepare:
 		call = s.prepare
 	}
@@ -213,7 +218,10 @@ func (s *Server) advance(ctx context.Context, m *member) bool {
 
 func (s *Server) exit(m *member) {
 	m.State, m.Exit, m.grant, m.lost = m.Exit, "", nil, false
+	m.Founder, m.ViewDue = false, false
 	s.active.remove(m.position())
+	s.setCustodian(m, false)
+	s.viewsChange(m) // even if it was none: they may have kept records for it
 	s.save(m)
 	s.release(m)
 }
@@ -221,6 +229,7 @@ func (s *Server) exit(m *member) {
 func (s *Server) activate(m *member) {
 	if m.State != peer.Active {
 		s.log.Info("node is active", "node", m.ID)
+		s.commission(m)
 	}
 	m.State, m.Version = peer.Active, m.draft.Certificate.Version
 	m.Live = append(m.Live, m.draft.issued)

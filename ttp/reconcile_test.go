@@ -19,7 +19,7 @@ func newStill() *still {
 	s := &still{clock: time.Unix(1e9, 0)}
 	s.Server = &Server{
 		env: peer.Env{Now: func() time.Time { return s.clock }}, log: peer.Logger(nil), lease: time.Hour,
-		graph: newGraph(coarseRank), members: newRing[*member](), active: newRing[*member](),
+		graph: newGraph(coarseRank), members: newRing[*member](), active: newRing[*member](), custodians: newRing[*member](),
 		byKey: map[peer.Key]*member{}, unsaved: map[string][]byte{},
 	}
 	for id := skipgraph.ID(10); id <= 50; id += 10 {

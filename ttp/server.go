@@ -70,8 +70,11 @@ type Server struct {
 	byKey   map[peer.Key]*member
 	graph   *graph         // the members that have a place
 	active  *ring[*member] // the members that own a range, by ID
-	invites map[string]invite
-	unsaved map[string][]byte
+	// custodians are those of them that have caught up on the directory.
+	custodians *ring[*member]
+	everActive int
+	invites    map[string]invite
+	unsaved    map[string][]byte
 }
 
 // Open starts to serve the network in a folder, from wherever it last stopped.
@@ -79,7 +82,7 @@ func Open(cfg Config) (_ *Server, err error) {
 	s := &Server{
 		env: cfg.Env.WithDefaults(), log: peer.Logger(cfg.Log), tasks: peer.NewTasks(),
 		slots: make(chan struct{}, maxRenewals), store: cfg.Store, enrolments: rate.NewLimiter(enrolRate, enrolBurst),
-		members: newRing[*member](), byKey: map[peer.Key]*member{}, active: newRing[*member](),
+		members: newRing[*member](), byKey: map[peer.Key]*member{}, active: newRing[*member](), custodians: newRing[*member](),
 		invites: map[string]invite{}, unsaved: map[string][]byte{},
 	}
 	if err := s.readFolder(cfg.Dir); err != nil {

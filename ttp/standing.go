@@ -34,6 +34,9 @@ func (s *Server) hello(ctx context.Context, m *member, g peer.Greeting) (standin
 		if g.Join && g.Stint == m.Stint && !m.Placed && s.mayJoin(m) {
 			s.place(m)
 		}
+		if m.Placed && g.CaughtUp == m.Stint {
+			s.caughtUp(m)
+		}
 		if m.Placed && !m.busy {
 			if m.State == peer.Active && g.Version < m.Version && m.favours.Allow() {
 				m.lost, m.recount = true, true
@@ -62,6 +65,7 @@ func (s *Server) move(ctx context.Context, m *member, to peer.Address) error {
 	if to.Since > m.Address.Since {
 		m.Address = to
 		s.save(m)
+		s.viewsChange(m)
 	}
 	return nil
 }
@@ -102,6 +106,9 @@ func (s *Server) standing(m *member) peer.Standing {
 		ids = append(ids, c.Certificate.Guards[:]...)
 	}
 	st.Contacts = s.contacts(ids...)
+	if m.State == peer.Active {
+		st.View = s.view(m)
+	}
 	return st
 }
 

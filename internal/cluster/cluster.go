@@ -79,8 +79,9 @@ type Cluster struct {
 type seat struct {
 	*node.Node
 	name string
-	// folder is nil if the node's folder is on disk.
-	folder disk.Folder
+	// folder and records are nil if they are on disk.
+	folder  disk.Folder
+	records store.Table
 }
 
 // Start returns once the TTP and all nodes run. [Cluster.Settle] waits for
@@ -161,7 +162,7 @@ func (c *Cluster) Add(ctx context.Context) (*node.Node, error) {
 
 func (c *Cluster) newSeat(name string) seat {
 	if c.cfg.Memory != nil {
-		return seat{name: name, folder: new(disk.Memory)}
+		return seat{name: name, folder: new(disk.Memory), records: new(store.Memory)}
 	}
 	return seat{name: name}
 }
@@ -174,7 +175,7 @@ func (c *Cluster) start(ctx context.Context, s seat) (*node.Node, error) {
 	}
 	cfg := node.Config{
 		Dir: filepath.Join(c.cfg.Dir, nodesFolder, name), Trust: c.Trust(), TTP: []string{c.ttp.Addr()},
-		Listen: c.listen(name), Log: c.cfg.Log, Env: c.env(name), Folder: s.folder, TPM: socket,
+		Listen: c.listen(name), Log: c.cfg.Log, Env: c.env(name), Folder: s.folder, Records: s.records, TPM: socket,
 	}
 	n, err := node.Start(ctx, cfg)
 	if errors.Is(err, fault.Refused) && socket == "" { // it has not registered yet
@@ -256,8 +257,8 @@ func (c *Cluster) Ready() error {
 	return c.ttp.Ready()
 }
 
-// Settle waits until every running node is active, and the TTP has nothing
-// left to do. It calls progress, if set, whenever the count changes.
+// Settle waits until every running node is active and has caught up, and the
+// TTP has nothing left to do. It calls progress, if set, whenever the count changes.
 func (c *Cluster) Settle(ctx context.Context, progress func(active, total int)) error {
 	for last := -1; ; {
 		nodes := c.Nodes()
@@ -270,7 +271,7 @@ func (c *Cluster) Settle(ctx context.Context, progress func(active, total int)) 
 		switch {
 		case c.ttp.Ready() != nil:
 			return c.ttp.Close()
-		case active == total && c.ttp.Settled():
+		case active == total && c.ttp.Settled() && !slices.ContainsFunc(c.Nodes(), catchingUp):
 			return nil
 		case total < guard.MinMembers && errors.Is(c.Ready(), fault.Forming):
 			return c.Ready()
@@ -279,6 +280,8 @@ func (c *Cluster) Settle(ctx context.Context, progress func(active, total int)) 
 		}
 	}
 }
+
+func catchingUp(n *node.Node) bool { return n.Status().Directory.CatchingUp }
 
 // Close stops everything. The TTP goes first, so that it suspends nobody.
 func (c *Cluster) Close() error {

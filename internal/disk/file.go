@@ -18,21 +18,27 @@ import (
 const tempInfix = ".writing-"
 
 // WriteFile durably replaces the file at path.
-func WriteFile(path string, data []byte) error { return publish(path, data, os.Rename) }
+func WriteFile(path string, data []byte) error { return publish(path, writing(data), os.Rename) }
 
 // CreateFile durably creates the file at path. If that exists, it changes
 // nothing and returns an [fs.ErrExist].
-func CreateFile(path string, data []byte) error { return publish(path, data, os.Link) }
+func CreateFile(path string, data []byte) error { return CreateWith(path, writing(data)) }
 
-func publish(path string, data []byte, move func(from, to string) error) error {
+// CreateWith is CreateFile for contents that fill writes into an empty file.
+func CreateWith(path string, fill func(temp string) error) error { return publish(path, fill, os.Link) }
+
+func writing(data []byte) func(string) error {
+	return func(temp string) error { return os.WriteFile(temp, data, 0o600) }
+}
+
+func publish(path string, fill func(string) error, move func(from, to string) error) error {
 	dir := filepath.Dir(path)
 	temp, err := os.CreateTemp(dir, filepath.Base(path)+tempInfix)
 	if err != nil {
 		return fmt.Errorf("writing %s: %w", path, err)
 	}
 	defer func() { _ = os.Remove(temp.Name()) }()
-	_, err = temp.Write(data)
-	if err = errors.Join(err, temp.Sync(), temp.Close()); err == nil {
+	if err = errors.Join(fill(temp.Name()), temp.Sync(), temp.Close()); err == nil {
 		err = move(temp.Name(), path)
 	}
 	if err == nil {

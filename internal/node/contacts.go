@@ -61,7 +61,10 @@ func (n *Node) announce() {
 	for _, id := range n.peers() {
 		n.tasks.Go(func(ctx context.Context) {
 			for retry := n.backoff(); n.contact(id).Addr != ""; {
-				if _, err := call(ctx, n, n.env.Patience, peer.Announce, n.contact(id).Dest(), notice); err == nil || !retry(ctx) {
+				if _, err := call(ctx, n, n.env.Patience, peer.Announce, n.contact(id).Dest(), notice); err == nil {
+					return
+				}
+				if n.locate(id); !retry(ctx) {
 					return
 				}
 			}

@@ -134,7 +134,7 @@ func (n *Node) forward(ctx context.Context, next skipgraph.ID, leg peer.Leg) (pe
 	switch {
 	case errors.Is(err, peer.ErrUnreachable):
 		if ctx.Err() == nil {
-			n.doubt() // it may have moved
+			n.locate(next) // it may have moved
 		}
 		return tail, &peer.Failure{Node: next, Cause: "is " + err.Error()}
 	case err != nil:

@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 
 	"github.com/skipguard/skipguard/guard"
@@ -34,8 +33,7 @@ func (n *Node) findPlace(ctx context.Context, seeds []peer.Contact) {
 
 // findOwner returns the member that will be the node's left neighbour.
 func (n *Node) findOwner(ctx context.Context, seed peer.Contact) (peer.Contact, error) {
-	nonce := make([]byte, guard.MinNonce)
-	_, _ = rand.Read(nonce) // it cannot fail
+	nonce := newNonce()
 	place, err := peer.Lookup.Call(ctx, n.transport, seed.Dest(), nonce)
 	if err != nil {
 		return peer.Contact{}, err

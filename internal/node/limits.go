@@ -20,6 +20,11 @@ const (
 	// A node gives quoteRate quotes a second, and lets maxQuoting wait for its TPM.
 	quoteRate, maxQuoting = 50, 8
 
+	// A new node publishes its address within this many heartbeats.
+	publishWithin = 12
+	// errandPatience is how long a peer may take to read or write an address, in units of Patience.
+	errandPatience = 5
+
 	// maxWalk bounds the nodes that a joiner asks for their tables.
 	maxWalk = 256
 	// callBackTries is how often a new node lets the TTP fail to call it back.

@@ -17,9 +17,11 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/internal/tpm"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -39,12 +41,15 @@ type Config struct {
 	// TPM is the path of a TPM device or of an swtpm socket, or empty for a
 	// software node. EKCertificate names a file, for a TPM that does not hold its own.
 	TPM, EKCertificate string
+	// Quota is how many bytes of records it takes. Zero means [DefaultQuota].
+	Quota int64
 	// Log may be nil.
 	Log *slog.Logger
 
-	// Env and Folder replace the real world in simulations.
-	Env    peer.Env
-	Folder disk.Folder
+	// Env, Folder and Records replace the real world in simulations.
+	Env     peer.Env
+	Folder  disk.Folder
+	Records store.Table
 }
 
 // A Node is a running node. Its methods are safe for concurrent use.
@@ -61,6 +66,8 @@ type Node struct {
 	tasks     *peer.Tasks
 	close     func() error
 	watchers  watchers
+	records   store.Table
+	directory *directory.Directory
 
 	id       skipgraph.ID
 	key      ibths.PrivateKey
@@ -73,21 +80,24 @@ type Node struct {
 
 	ttps    []string
 	lastTTP atomic.Int64  // the index of the one that last answered
+	ttpDown atomic.Bool   // none did, the last time
 	doubts  chan struct{} // a request to ask the TTP how things stand
 	// turn is held while the node changes its standing, and guards what follows.
 	turn     chan struct{}
 	identity identity
 	left     bool
 
-	mu       sync.Mutex
-	grant    *grant // nil while the node has no certificate
-	duties   map[guard.Certificate]peer.Duty
-	retired  map[fingerprint]guard.Time // until when a late dealing must be refused
-	contacts map[skipgraph.ID]peer.Contact
-	standing peer.Standing    // as last heard
-	skew     time.Duration    // of this clock against the TTP's
-	found    skipgraph.Table  // the table that the node built for itself
-	gathered guard.TableProof // signatures that are not in a grant yet
+	mu        sync.Mutex
+	grant     *grant // nil while the node has no certificate
+	duties    map[guard.Certificate]peer.Duty
+	retired   map[fingerprint]guard.Time // until when a late dealing must be refused
+	contacts  map[skipgraph.ID]peer.Contact
+	locating  map[skipgraph.ID]bool // the peers whose address is being looked up
+	published guard.Time            // the Since of the address that the directory has
+	standing  peer.Standing         // as last heard
+	skew      time.Duration         // of this clock against the TTP's
+	found     skipgraph.Table       // the table that the node built for itself
+	gathered  guard.TableProof      // signatures that are not in a grant yet
 }
 
 // Start returns once the node has an identity and listens. It then takes, or
@@ -103,6 +113,7 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 		quotes: rate.NewLimiter(quoteRate, quoteRate), quoting: make(chan struct{}, maxQuoting),
 		doubts: make(chan struct{}, 1), turn: make(chan struct{}, 1),
 		duties: map[guard.Certificate]peer.Duty{}, retired: map[fingerprint]guard.Time{}, contacts: map[skipgraph.ID]peer.Contact{},
+		locating: map[skipgraph.ID]bool{},
 	}
 	if n.folder == nil {
 		if n.folder, err = disk.Open(cfg.Dir); err != nil {
@@ -131,15 +142,33 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 	}
 	n.id, n.key, n.hardware = n.identity.Issued.ID, n.identity.Issued.Key, n.identity.Issued.Hardware
 	n.log = n.log.With("node", n.id)
-	if err := n.save(); err != nil {
+	if err := n.openDirectory(cfg); err != nil {
 		return nil, err
+	}
+	if err := n.serve(); err != nil {
+		return nil, err
+	}
+	return n, nil
+}
+
+// serve starts the work of a node that has an identity.
+func (n *Node) serve() error {
+	address, err := n.addressRecord()
+	if err != nil {
+		return err
+	}
+	if err := n.save(); err != nil {
+		return err
+	}
+	if published := n.published; published != n.address.Since {
+		n.tasks.Go(func(ctx context.Context) { n.publish(ctx, address, published == 0) })
 	}
 	n.mux.Store(n.handlers())
 	n.doubt()
 	n.tasks.Go(n.keepStanding)
 	n.tasks.Go(n.keepWatch)
 	n.announce()
-	return n, nil
+	return nil
 }
 
 func (n *Node) listen(listen, advertise string) (err error) {
@@ -177,6 +206,9 @@ func (n *Node) handlers() *peer.Mux {
 	peer.Issue.Handle(mux, n.issued)
 	peer.Count.Handle(mux, n.count)
 	peer.Quote.Handle(mux, n.quote)
+	peer.Nudge.Handle(mux, n.nudged)
+	peer.Run.Handle(mux, n.errand)
+	n.directory.Handle(mux)
 	peer.Deal.Handle(mux, n.dealt)
 	peer.Retire.Handle(mux, n.retire)
 	peer.Cosign.Handle(mux, n.cosign)
@@ -191,6 +223,9 @@ func (n *Node) shutDown() (err error) {
 	}
 	n.tasks.Stop()
 	n.notify()
+	if n.records != nil {
+		err = errors.Join(err, n.records.Close())
+	}
 	return errors.Join(n.tasks.Err(), err, n.closeTPM(), n.saves.Close(n.folder.Close))
 }
 
@@ -233,8 +268,10 @@ func callTTP[Request, Reply any](ctx context.Context, n *Node, op peer.Op[Reques
 		reply, err = call(ctx, n, 2*n.env.Patience, op, peer.Dest{Addr: n.ttps[at], Party: peer.Party{Role: peer.TTP}}, request)
 		if !errors.Is(err, peer.ErrUnreachable) {
 			n.lastTTP.Store(int64(at))
+			n.ttpDown.Store(false)
 			return reply, err
 		}
 	}
+	n.ttpDown.Store(true)
 	return reply, fault.NoAnswer.Errorf("the TTP is %w", err)
 }

@@ -20,6 +20,11 @@ func (n *Node) doubt() {
 	}
 }
 
+func (n *Node) nudged(context.Context, peer.Party, peer.None) (peer.None, error) {
+	n.doubt()
+	return peer.None{}, nil
+}
+
 // jitter returns between three quarters of d and d.
 func jitter(d time.Duration) time.Duration {
 	return d - rand.N(d/4+1) //nolint:gosec // it only spreads load
@@ -77,6 +82,8 @@ func (n *Node) consult(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// A full disk must not keep the node from its place in the graph.
+	seeErr := n.directory.See(standing.View)
 	if standing.State == peer.Revoked {
 		err := n.forget()
 		n.tasks.End(errors.Join(n.revoked(standing), err))
@@ -88,7 +95,7 @@ func (n *Node) consult(ctx context.Context) error {
 		}
 	}
 	if standing.Placed {
-		return nil
+		return seeErr
 	}
 	if standing.State == peer.Suspended {
 		n.log.Warn("this node was suspended, and joins again", "reason", peer.Printable(standing.Reason))
@@ -110,7 +117,7 @@ func (n *Node) revoked(standing peer.Standing) error {
 }
 
 func (n *Node) hello(ctx context.Context, greeting peer.Greeting) (peer.Standing, error) {
-	greeting.Address = n.address
+	greeting.Address, greeting.CaughtUp = n.address, n.directory.CaughtUp()
 	held := n.held()
 	if held != nil && !held.outrun.Load() {
 		greeting.Version = held.Certificate.Version
@@ -151,7 +158,7 @@ func (n *Node) forget() error {
 
 // Leave takes the node out of the network, and then stops it. It goes on
 // guarding until its wards have other guards, so that their searches do not
-// notice. It needs the TTP; without that it fails, and the node stays.
+// notice, and until other replicas have its records. It needs the TTP; without that it fails, and the node stays.
 func (n *Node) Leave(ctx context.Context) error {
 	return n.inTurn(ctx, func() error {
 		standing, err := n.hello(ctx, peer.Greeting{})
@@ -174,6 +181,7 @@ func (n *Node) Leave(ctx context.Context) error {
 		for standing.Members >= guard.MinMembers && len(n.Status().Wards) > 0 && !n.tasks.Ended() && ctx.Err() == nil {
 			peer.Pause(ctx, firstPause)
 		}
+		n.directory.HandOver(ctx)
 		err = n.forget()
 		n.tasks.End(nil)
 		n.log.Info("this node has left")

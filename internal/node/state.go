@@ -30,11 +30,12 @@ type identity struct {
 func (id identity) registered() bool { return id.Issued.TLS != nil }
 
 type state struct {
-	Address  peer.Address
-	Grant    *peer.Grant
-	Duties   []peer.Duty
-	Retired  map[fingerprint]guard.Time
-	Contacts []peer.Contact
+	Address   peer.Address
+	Published guard.Time
+	Grant     *peer.Grant
+	Duties    []peer.Duty
+	Retired   map[fingerprint]guard.Time
+	Contacts  []peer.Contact
 }
 
 // load reads the folder, and writes nothing.
@@ -56,7 +57,7 @@ func (n *Node) load(dir string) error {
 		return fault.BadInput.Errorf("the data folder %s belongs to network %s, and the trust file to %s: pass another --data or --trust",
 			dir, n.identity.Network, n.network)
 	}
-	n.identity.Network, n.address = n.network, s.Address
+	n.identity.Network, n.address, n.published = n.network, s.Address, s.Published
 	if s.Grant != nil {
 		n.grant = &grant{Grant: *s.Grant}
 	}
@@ -81,10 +82,11 @@ func (n *Node) save() error {
 		n.mu.Lock()
 		n.prune()
 		s := state{
-			Address:  n.address,
-			Duties:   slices.Collect(maps.Values(n.duties)),
-			Retired:  maps.Clone(n.retired),
-			Contacts: slices.Collect(maps.Values(n.contacts)),
+			Address:   n.address,
+			Published: n.published,
+			Duties:    slices.Collect(maps.Values(n.duties)),
+			Retired:   maps.Clone(n.retired),
+			Contacts:  slices.Collect(maps.Values(n.contacts)),
 		}
 		if n.grant != nil {
 			s.Grant = &n.grant.Grant

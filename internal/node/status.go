@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -21,6 +22,7 @@ type Status struct {
 	// Certificate is nil while the node has none.
 	Certificate *guard.Certificate
 	Wards       []skipgraph.ID
+	Directory   directory.Status
 	// Skew is how far its clock was ahead of the TTP's, when they last spoke.
 	Skew time.Duration
 }
@@ -40,6 +42,9 @@ func (n *Node) Status() Status {
 	s := Status{
 		ID: n.id, State: string(n.state()), Hardware: n.hardware, Address: n.address.Addr,
 		Table: skipgraph.Table{Node: n.id}, Wards: slices.Sorted(maps.Keys(n.wards())), Skew: n.skew,
+	}
+	if n.directory != nil {
+		s.Directory = n.directory.Status()
 	}
 	if g := n.grant; g != nil {
 		s.Table.Levels, s.Certificate = slices.Clone(g.Table.Levels), new(g.Certificate)

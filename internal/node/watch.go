@@ -32,7 +32,7 @@ func (n *Node) askAfter(ctx context.Context, id skipgraph.ID, g *grant) {
 	if _, err := call(ctx, n, n.env.Patience, peer.Ping, n.contact(id).Dest(), &g.Certificate); err == nil || n.held() != g {
 		return
 	}
-	n.doubt() // the guard may have moved, or this node been suspended
+	n.locate(id) // the guard may have moved, or this node been suspended
 	// The TTP goes on without us, so a slow one need not delay the next heartbeat.
 	n.tasks.Go(func(ctx context.Context) {
 		_, _ = callTTP(ctx, n, peer.Complain, peer.Complaint{Guard: id, Certificate: g.Certificate})

@@ -82,6 +82,8 @@ type Greeting struct {
 	// Version is that of the certificate that the node holds, or 0 if it has
 	// none that is of use.
 	Version uint64
+	// CaughtUp is its stint, once it holds its part of the directory.
+	CaughtUp uint64
 	// Join asks for a place in the graph. The sender has dropped all its shares
 	// since it heard of Stint, so a request that comes late is void.
 	Join  bool
@@ -104,7 +106,9 @@ type Standing struct {
 	// Contacts are the node's neighbours and guards or, while it has no place,
 	// a member through which to find it.
 	Contacts []Contact
-	Now      guard.Time
+	// View is set while the node is active, and has a place.
+	View *View
+	Now  guard.Time
 }
 
 // A Complaint names a guard that failed the sender.

@@ -37,6 +37,9 @@ type Op[Request, Reply any] struct {
 	senders Role
 }
 
+// NewOp returns a kind of message that nodes send to each other.
+func NewOp[Request, Reply any](name string) Op[Request, Reply] { return Op[Request, Reply]{name, Node} }
+
 // None is the request or reply that carries nothing.
 type None struct{}
 

@@ -4,43 +4,42 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"runtime/debug"
 	"time"
 
 	"go.etcd.io/bbolt"
 
+	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 )
 
-var bucket = []byte("ttp")
+var bucket = []byte("skipguard")
 
 type boltStore struct{ db *bbolt.DB }
 
-// CreateBolt makes an empty store in a file that must not exist yet.
-func CreateBolt(path string) (Store, error) {
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{
-		OpenFile: func(name string, flag int, perm fs.FileMode) (*os.File, error) {
-			return os.OpenFile(name, flag|os.O_EXCL, perm)
-		},
+// CreateBolt makes an empty store in a file that must not exist yet. A crash
+// leaves that file whole, or not there.
+func CreateBolt(path string) (Table, error) {
+	err := disk.CreateWith(path, func(temp string) error {
+		db, err := bbolt.Open(temp, 0o600, nil)
+		if err != nil {
+			return err
+		}
+		return errors.Join(db.Update(func(tx *bbolt.Tx) error {
+			_, err := tx.CreateBucket(bucket)
+			return err
+		}), db.Close())
 	})
 	if err != nil {
 		return nil, err
 	}
-	err = db.Update(func(tx *bbolt.Tx) error {
-		_, err := tx.CreateBucket(bucket)
-		return err
-	})
-	if err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	return boltStore{db}, nil
+	return OpenBolt(path)
 }
 
 // OpenBolt opens a store that CreateBolt made. It never starts afresh: a TTP
 // that had forgotten its members would certify ranges that they still hold.
-func OpenBolt(path string) (Store, error) {
+func OpenBolt(path string) (Table, error) {
 	if err := checkBolt(path); err != nil {
 		return nil, fault.BadInput.Errorf("%s is missing, truncated or damaged, and was left as it is: restore it from a backup (%w)", path, err)
 	}
@@ -75,21 +74,30 @@ func checkBolt(path string) (err error) {
 		}
 		b := tx.Bucket(bucket)
 		if b == nil {
-			return errors.New("it holds no TTP state")
+			return errors.New("it holds no Skipguard data")
 		}
 		return b.ForEach(func(_, _ []byte) error { return nil })
 	})
 }
 
-func (s boltStore) Load() (map[string][]byte, error) {
-	values := map[string][]byte{}
-	err := s.db.View(func(tx *bbolt.Tx) error {
-		return tx.Bucket(bucket).ForEach(func(key, value []byte) error {
-			values[string(key)] = bytes.Clone(value)
-			return nil
-		})
+func (s boltStore) Load() (map[string][]byte, error) { return load(s) }
+
+func (s boltStore) Get(key string) (value []byte, err error) {
+	err = s.db.View(func(tx *bbolt.Tx) error {
+		value = bytes.Clone(tx.Bucket(bucket).Get([]byte(key)))
+		return nil
 	})
-	return values, err
+	return value, err
+}
+
+func (s boltStore) Scan(from string, f func(string, []byte) bool) error {
+	return s.db.View(func(tx *bbolt.Tx) error {
+		cursor := tx.Bucket(bucket).Cursor()
+		for key, value := cursor.Seek([]byte(from)); key != nil && f(string(key), value); {
+			key, value = cursor.Next()
+		}
+		return nil
+	})
 }
 
 func (s boltStore) Commit(changes map[string][]byte) error {

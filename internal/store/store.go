@@ -1,11 +1,8 @@
-// Package store is the TTP's durable memory: a map that is read whole at the
-// start and then changed in atomic batches.
+// Package store has durable maps that change in atomic batches: the TTP's
+// memory, and a node's records.
 package store
 
-import (
-	"maps"
-	"sync"
-)
+import "bytes"
 
 // A Store maps keys to values.
 type Store interface {
@@ -18,38 +15,21 @@ type Store interface {
 	String() string
 }
 
-// Memory is a Store for simulations. It outlives the TTPs that use it, as a
-// disk does. Its zero value is empty.
-type Memory struct {
-	mu     sync.Mutex
-	values map[string][]byte
+// A Table is a Store that can be too large to load.
+type Table interface {
+	Store
+	// Get returns nil for a key that is not there.
+	Get(key string) ([]byte, error)
+	// Scan calls f with each entry from this key on, in order, until it returns
+	// false. The value is good only during the call.
+	Scan(from string, f func(key string, value []byte) bool) error
 }
 
-// Load implements [Store].
-func (m *Memory) Load() (map[string][]byte, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return maps.Clone(m.values), nil
+func load(t Table) (map[string][]byte, error) {
+	values := map[string][]byte{}
+	err := t.Scan("", func(key string, value []byte) bool {
+		values[key] = bytes.Clone(value)
+		return true
+	})
+	return values, err
 }
-
-// Commit implements [Store].
-func (m *Memory) Commit(changes map[string][]byte) error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.values == nil {
-		m.values = map[string][]byte{}
-	}
-	for key, value := range changes {
-		if value == nil {
-			delete(m.values, key)
-		} else {
-			m.values[key] = value
-		}
-	}
-	return nil
-}
-
-// Close implements [Store].
-func (m *Memory) Close() error { return nil }
-
-func (m *Memory) String() string { return "memory" }

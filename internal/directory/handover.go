@@ -1,0 +1,263 @@
+package directory
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
+)
+
+// keepUp takes over what each new view adds to the node's part.
+func (d *Directory) keepUp(ctx context.Context) {
+	stuck := map[span]time.Time{} // since when each span has been tried
+	for pause, warned := firstPause, false; ctx.Err() == nil; {
+		err := d.catchUp(ctx, stuck)
+		var retry <-chan time.Time
+		if err == nil {
+			clear(stuck)
+			pause, warned = firstPause, false
+		} else {
+			if pause >= d.Env.Patience && !warned {
+				d.Log.Warn("cannot take over records yet", "error", err)
+				warned = true
+			}
+			d.Doubt() // the view may be out of date
+			retry, pause = time.After(pause), min(2*pause, 2*d.Env.Patience)
+		}
+		select {
+		case <-d.views:
+		case <-retry:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (d *Directory) catchUp(ctx context.Context, stuck map[span]time.Time) (err error) {
+	l := d.current()
+	if l.View == nil {
+		return nil
+	}
+	for _, ids := range d.ranges(l.View) {
+		for _, missing := range ids.without(l.Held) {
+			if stuck[missing].IsZero() {
+				stuck[missing] = time.Now()
+			}
+			err = errors.Join(err, d.takeOver(ctx, l, missing, time.Since(stuck[missing])))
+		}
+	}
+	if err != nil {
+		return err
+	}
+	if !l.View.Custodian || l.View.Founder {
+		d.Doubt()
+	}
+	return d.tidy()
+}
+
+// A source is a node from which a span is being taken over.
+type source struct {
+	peer.Contact
+	former bool
+	page   page
+}
+
+// A handover takes over one span, a page at a time.
+type handover struct {
+	*Directory
+	span    span
+	sources []source
+	// need is how many sources must list a part of the span, and votes how many
+	// of them must have a publisher's record: more than may be lying.
+	need, votes int
+}
+
+// takeOver copies a span from its other replicas, and then holds it.
+func (d *Directory) takeOver(ctx context.Context, l ledger, missing span, waited time.Duration) error {
+	replicas := d.replicasAt(slices.SortedFunc(slices.Values(l.View.Custodians), byID), missing.Lo)
+	n := min(max(len(replicas), 4), d.Trust.Replicas())
+	h := handover{Directory: d, span: missing, need: record.Read.Quorum(n), votes: max(2, (n-1)/4+1)}
+	if waited > salvageAfter {
+		h.need = h.votes
+	}
+	// To make do without a replica is to trust the others more, so one that does
+	// not answer is given some time. Several must first be replaced.
+	if silent := h.recruit(ctx, replicas, false); silent >= h.votes && waited <= salvageAfter || silent > 0 && waited < grace*d.Env.Patience {
+		return fmt.Errorf("%d replicas of %s do not answer", silent, missing.Lo)
+	}
+	// Only then come nodes that held the span earlier, and may be behind.
+	for _, c := range distinct([]peer.Contact{l.View.Self}, replicas, l.Earlier, l.View.Others) {
+		if len(h.sources) < h.need && !slices.ContainsFunc(h.sources, func(s source) bool { return s.ID == c.ID }) {
+			h.recruit(ctx, []peer.Contact{c}, true)
+		}
+	}
+	for {
+		if len(h.sources) < h.need {
+			return fmt.Errorf("%d nodes have the records at %s, and it takes %d", len(h.sources), missing.Lo, h.need)
+		}
+		last, err := h.merge()
+		if err != nil {
+			return err
+		}
+		if last == nil {
+			return d.hold(l.View, missing)
+		}
+		h.turnPage(ctx, last)
+	}
+}
+
+// recruit makes sources of those nodes that have the span, and counts those
+// that do not answer.
+func (h *handover) recruit(ctx context.Context, nodes []peer.Contact, former bool) (silent int) {
+	pages, errs := callAll(ctx, h.Directory, opList, nodes, listing{Span: h.span, Former: former})
+	for i, c := range nodes {
+		if errs[i] == nil && h.sound(pages[i], nil) {
+			h.sources = append(h.sources, source{c, former, pages[i]})
+		} else if !errors.Is(errs[i], fault.CatchingUp) {
+			silent++
+		}
+	}
+	return silent
+}
+
+// turnPage gets each source's records after last, and drops the sources that fail.
+func (h *handover) turnPage(ctx context.Context, last *record.Hash) {
+	var sources []source
+	for _, s := range h.sources {
+		var err error
+		if s.page, err = call(ctx, h.Directory, opList, s.Contact, listing{h.span, last, s.former}); err == nil && h.sound(s.page, last) {
+			sources = append(sources, s)
+		}
+	}
+	h.sources = sources
+}
+
+func before(a, b record.Hash) bool { return bytes.Compare(a[:], b[:]) < 0 }
+
+// sound reports whether p is in order and within the span, and is full if more is to come.
+func (h *handover) sound(p page, after *record.Hash) bool {
+	var size int64
+	for _, r := range p.Records {
+		if r == nil {
+			return false
+		}
+		name := h.hash(r)
+		if after != nil && !before(*after, name) || name.ID() < h.span.Lo || name.ID() > h.span.Hi {
+			return false
+		}
+		after, size = &name, size+r.Size()
+	}
+	return !p.More || full(len(p.Records), size)
+}
+
+// merge stores what the sources agree on, as far as all their pages reach. It
+// returns the last name that this covers, or nil for the end of the span.
+func (h *handover) merge() (last *record.Hash, err error) {
+	shortest := -1
+	for i, s := range h.sources {
+		if !s.page.More {
+			continue
+		}
+		if end := h.hash(s.page.Records[len(s.page.Records)-1]); last == nil || before(end, *last) {
+			last, shortest = &end, i
+		}
+	}
+	versions := map[record.Hash][]*record.Record{}
+	for _, s := range h.sources {
+		for _, r := range s.page.Records {
+			if name := h.hash(r); last == nil || !before(*last, name) {
+				versions[name] = append(versions[name], r)
+			}
+		}
+	}
+	if err := h.adopt(versions); err != nil || last == nil {
+		return nil, err
+	}
+	// A source could stall the handover for ever with records of its own making.
+	listed := h.sources[shortest].page.Records
+	alone := slices.DeleteFunc(slices.Clone(listed), func(r *record.Record) bool { return len(versions[h.hash(r)]) >= h.votes })
+	if 2*len(alone) > len(listed) && len(h.sources) > h.need {
+		h.sources = slices.Delete(h.sources, shortest, shortest+1)
+	}
+	return last, nil
+}
+
+// adopt stores the elected records. No write can come between, as the span is
+// not held yet. The quota does not apply: it must not cost records.
+func (h *handover) adopt(versions map[record.Hash][]*record.Record) error {
+	var changes []change
+	for name, records := range versions {
+		own, err := h.get(name)
+		if err != nil {
+			return err
+		}
+		if elected := h.elect(records, h.votes, own); elected != nil && elected != own {
+			changes = append(changes, change{name, own, elected})
+		}
+	}
+	if len(changes) == 0 {
+		return nil
+	}
+	h.writing.Lock()
+	defer h.writing.Unlock()
+	return h.apply(h.current(), changes...)
+}
+
+// hold starts to answer for a span, as far as it is still the node's part.
+func (d *Directory) hold(began *peer.View, taken span) error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	l := d.current()
+	if l.View == nil || l.View.Stint != began.Stint {
+		return errors.New("the node lost its place meanwhile")
+	}
+	l.Held = l.Held.with(spans{taken}.within(d.part(l.View)))
+	l.Former = l.Former.with(spans{taken}).without(l.Held)
+	return d.apply(l)
+}
+
+// tidy deletes the records that are no longer the node's part, once no node
+// nearby may need them.
+func (d *Directory) tidy() error {
+	d.writing.Lock()
+	l := d.current()
+	due := d.caughtUp(l) && l.View.Custodian && len(l.View.Others) == 0
+	var err error
+	if due && len(l.Former)+len(l.Earlier) > 0 {
+		l.Former, l.Earlier = nil, nil
+		err = d.apply(l)
+	}
+	d.writing.Unlock()
+	if !due || err != nil {
+		return err
+	}
+	// Only this goroutine adds to what is held, so the rest stays free to go.
+	for _, rest := range arc(0, 0).without(l.Held) {
+		for more := true; more; {
+			if more, err = d.discard(rest); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// discard deletes one page of a span's records, and reports whether there are more.
+func (d *Directory) discard(part span) (more bool, err error) {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	p, err := d.scan(part, nil)
+	if err != nil || len(p.Records) == 0 {
+		return false, err
+	}
+	var changes []change
+	for _, r := range p.Records {
+		changes = append(changes, change{d.hash(r), r, nil})
+	}
+	return p.More, d.apply(d.current(), changes...)
+}

@@ -1,0 +1,71 @@
+package directory
+
+import (
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
+)
+
+// What nodes send to replicas.
+var (
+	// opAsk asks what the replica has for a name.
+	opAsk = peer.NewOp[question, holding]("record/ask")
+	// opOffer asks whether it would store a record. If the name is free, it
+	// keeps it for that publisher for a moment.
+	opOffer = peer.NewOp[offer, peer.None]("record/offer")
+	// opCommit has it store a record that was offered. The reply is its receipt.
+	opCommit = peer.NewOp[commit, ibths.Signature]("record/commit")
+	// opRelease takes an offer back.
+	opRelease = peer.NewOp[offer, peer.None]("record/release")
+	// opMend says that it differs from the other replicas, and should ask them.
+	opMend = peer.NewOp[record.Hash, peer.None]("record/mend")
+	// opList asks for a page of records, for a handover.
+	opList = peer.NewOp[listing, page]("record/list")
+	// opRelieved asks whether it can do without the sender, which is leaving.
+	opRelieved = peer.NewOp[peer.None, bool]("record/relieved")
+)
+
+type question struct {
+	Name  record.Hash
+	Nonce []byte
+}
+
+type holding struct {
+	Record    *record.Record
+	Signature ibths.Signature
+	// Claimed is set if a first write of the name is under way.
+	Claimed bool
+}
+
+// An offer is what a replica needs to know of a record to say yes or no.
+type offer struct {
+	Name, Digest record.Hash
+	Publisher    record.Key
+	Sequence     uint64
+	Size         int64
+}
+
+type commit struct {
+	Record *record.Record
+	Nonce  []byte
+}
+
+type listing struct {
+	Span span
+	// After is the last name of the page before.
+	After *record.Hash
+	// Former lets a node answer that held the span earlier.
+	Former bool
+}
+
+type page struct {
+	// Records are in order of their names' hashes.
+	Records []*record.Record
+	More    bool
+}
+
+func checkNonce(nonce []byte) error {
+	return fault.BadInput.Wrap(guard.Search{Kind: guard.KindReplicas, Nonce: nonce}.Validate())
+}

@@ -1,0 +1,170 @@
+package directory
+
+import (
+	"context"
+	"maps"
+	"time"
+
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A claim keeps a free name for one publisher between its offer and its commit.
+// It lapses, so that a split vote does not lock the name. Losing it in a
+// restart only makes that commit fail.
+type claim struct {
+	publisher record.Key
+	by        skipgraph.ID // the coordinator
+	until     time.Time
+}
+
+var errCatchingUp = fault.CatchingUp.Errorf("it is catching up on that part of the ring")
+
+// held returns the record for a name that the replica answers for.
+func (d *Directory) held(name record.Hash) (*record.Record, error) {
+	holds := func() bool { return d.current().Held.covers(span{name.ID(), name.ID()}) }
+	if !holds() {
+		return nil, errCatchingUp
+	}
+	r, err := d.get(name)
+	if !holds() { // records go once they are no longer held
+		return nil, errCatchingUp
+	}
+	return r, err
+}
+
+func (d *Directory) vouch(purpose record.Purpose, nonce []byte, name record.Hash, r *record.Record) (ibths.Signature, error) {
+	if err := checkNonce(nonce); err != nil {
+		return ibths.Signature{}, err
+	}
+	return d.Key.Sign(record.Statement(d.network, purpose, nonce, name, r.Digest(d.network)))
+}
+
+// asked answers a read. Without a nonce it is another replica's, and unsigned.
+func (d *Directory) asked(_ context.Context, _ peer.Party, q question) (h holding, err error) {
+	if q.Nonce == nil {
+		d.writing.Lock()
+		defer d.writing.Unlock()
+		_, h.Claimed = d.claimOn(q.Name)
+	}
+	if h.Record, err = d.held(q.Name); err == nil && q.Nonce != nil {
+		h.Signature, err = d.vouch(record.Read, q.Nonce, q.Name, h.Record)
+	}
+	return h, err
+}
+
+// claimOn returns the live claim on a name. The caller holds writing.
+func (d *Directory) claimOn(name record.Hash) (claim, bool) {
+	c, ok := d.claims[name]
+	return c, ok && time.Now().Before(c.until)
+}
+
+func (d *Directory) offerOf(r *record.Record) offer {
+	return offer{Name: d.hash(r), Digest: r.Digest(d.network), Publisher: r.Publisher(), Sequence: r.Sequence, Size: r.Size()}
+}
+
+// judge returns the record that o would replace, or why it may not. The caller holds writing.
+func (d *Directory) judge(o offer) (*record.Record, error) {
+	old, err := d.held(o.Name)
+	if _, mending := d.mending[o.Name]; mending {
+		d.mending[o.Name] = true
+	}
+	rival, claimed := d.claimOn(o.Name)
+	// Address records are exempt: there is one for each member, and the network needs them.
+	grows := o.Size > old.Size() && o.Publisher != record.Key{}
+	switch {
+	case err != nil:
+		return nil, err
+	case old == nil && claimed && rival.publisher != o.Publisher:
+		return nil, fault.Contended.Errorf("another key is claiming the name")
+	case old == nil:
+	case old.Publisher() != o.Publisher:
+		return nil, fault.NotOwner.Errorf("the name belongs to another key, which published it first")
+	case old.Digest(d.network) == o.Digest:
+	case o.Sequence <= old.Sequence && old.Deleted:
+		return nil, fault.Replay.Errorf("replay: the record was deleted at sequence number %d, and this write has %d", old.Sequence, o.Sequence)
+	case o.Sequence <= old.Sequence:
+		return nil, fault.Rollback.Errorf("rollback: the record is at sequence number %d, and this write has %d", old.Sequence, o.Sequence)
+	}
+	if used := d.current().Used; grows && o.Size-old.Size() > d.Quota-used {
+		return nil, fault.Quota.Errorf("its quota of %d bytes is full, with %d in use", d.Quota, used)
+	}
+	return old, nil
+}
+
+func (d *Directory) offered(_ context.Context, from peer.Party, o offer) (peer.None, error) {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	if old, err := d.judge(o); old != nil || err != nil {
+		return peer.None{}, err
+	}
+	now := time.Now()
+	if len(d.claims) >= maxClaims {
+		maps.DeleteFunc(d.claims, func(_ record.Hash, c claim) bool { return !now.Before(c.until) })
+	}
+	if len(d.claims) >= maxClaims {
+		return peer.None{}, fault.Busy.Errorf("%d names are being claimed", maxClaims)
+	}
+	d.claims[o.Name] = claim{o.Publisher, from.ID, now.Add(claimLife * d.Env.Patience)}
+	return peer.None{}, nil
+}
+
+func (d *Directory) released(_ context.Context, from peer.Party, o offer) (peer.None, error) {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	if c := d.claims[o.Name]; c.by == from.ID && c.publisher == o.Publisher {
+		delete(d.claims, o.Name)
+	}
+	return peer.None{}, nil
+}
+
+// committed signs a receipt only once the record is durable.
+func (d *Directory) committed(_ context.Context, _ peer.Party, c commit) (ibths.Signature, error) {
+	if c.Record == nil {
+		return ibths.Signature{}, fault.BadInput.Errorf("the commit has no record")
+	}
+	if err := c.Record.Verify(d.Trust); err != nil {
+		return ibths.Signature{}, err
+	}
+	if err := d.store(c.Record); err != nil {
+		return ibths.Signature{}, err
+	}
+	return d.vouch(record.Receipt, c.Nonce, d.hash(c.Record), c.Record)
+}
+
+func (d *Directory) store(r *record.Record) error {
+	o := d.offerOf(r)
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	old, err := d.judge(o)
+	if err != nil || old.Digest(d.network) == o.Digest {
+		return err
+	}
+	if _, claimed := d.claimOn(o.Name); old == nil && !claimed {
+		return fault.NoAnswer.Errorf("the claim on the name has lapsed")
+	}
+	if err := d.apply(d.current(), change{o.Name, old, r}); err != nil {
+		return err
+	}
+	delete(d.claims, o.Name)
+	return nil
+}
+
+// list serves a handover.
+func (d *Directory) list(_ context.Context, _ peer.Party, l listing) (page, error) {
+	has := func() bool {
+		now := d.current()
+		return now.Held.covers(l.Span) || l.Former && now.Held.with(now.Former).covers(l.Span)
+	}
+	if !has() {
+		return page{}, errCatchingUp
+	}
+	p, err := d.scan(l.Span, l.After)
+	if !has() { // records go once they are no longer held
+		return page{}, errCatchingUp
+	}
+	return p, err
+}

@@ -1,0 +1,132 @@
+package directory
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// The table has the ledger, in CBOR, and after it each record, in its binary
+// form, under the prefix and the hash of its name.
+const (
+	ledgerKey    = "ledger"
+	recordPrefix = "r"
+	tableFormat  = 1
+)
+
+// A ledger says what the records on the shelf are worth. It is stored with them, atomically.
+type ledger struct {
+	Format  int
+	Network guard.Network
+	Node    skipgraph.ID
+	// Held are the IDs that the replica answers for. Former are those for which
+	// it still has the records, but may have missed writes.
+	Held, Former spans
+	// View is the TTP's last, or nil while the node is no member.
+	View *peer.View
+	// Earlier are the nodes of the views since it last was caught up.
+	Earlier []peer.Contact
+	Used    int64
+}
+
+func (d *Directory) loadLedger() error {
+	fresh := ledger{Format: tableFormat, Network: d.network, Node: d.ID}
+	d.ledger = fresh
+	data, err := d.Table.Get(ledgerKey)
+	if err == nil && data != nil {
+		err = cbor.Unmarshal(data, &d.ledger)
+	}
+	switch l := d.ledger; {
+	case err != nil:
+		return err
+	case l.Format != tableFormat:
+		return fault.BadInput.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", l.Format, tableFormat)
+	case l.Network != fresh.Network || l.Node != fresh.Node:
+		return fault.BadInput.Errorf("it belongs to node %s of network %s", l.Node, l.Network)
+	}
+	return nil
+}
+
+func (d *Directory) current() ledger {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.ledger
+}
+
+func recordKey(name record.Hash) string { return recordPrefix + string(name[:]) }
+
+func (d *Directory) hash(r *record.Record) record.Hash { return record.HashName(d.network, r.Name) }
+
+// get returns the record on the shelf, or nil.
+func (d *Directory) get(name record.Hash) (*record.Record, error) {
+	data, err := d.Table.Get(recordKey(name))
+	if err != nil || data == nil {
+		return nil, fault.Storage.Wrap(err)
+	}
+	r := new(record.Record)
+	return r, fault.Storage.Wrap(r.UnmarshalBinary(data))
+}
+
+// scan returns one page of the records in a span.
+func (d *Directory) scan(part span, after *record.Hash) (p page, err error) {
+	from := string(binary.BigEndian.AppendUint64([]byte(recordPrefix), uint64(part.Lo)))
+	if after != nil {
+		from = max(from, recordKey(*after)+"\x00")
+	}
+	var size int64
+	scanErr := d.Table.Scan(from, func(key string, value []byte) bool {
+		if len(key) != len(recordKey(record.Hash{})) || record.Hash([]byte(key[len(recordPrefix):])).ID() > part.Hi {
+			return false
+		}
+		if p.More = full(len(p.Records), size); p.More {
+			return false
+		}
+		r := new(record.Record)
+		err = r.UnmarshalBinary(value)
+		p.Records, size = append(p.Records, r), size+r.Size()
+		return err == nil
+	})
+	if err == nil {
+		err = scanErr
+	}
+	return p, fault.Storage.Wrap(err)
+}
+
+func full(records int, size int64) bool { return records >= pageRecords || size >= pageBytes }
+
+// A change replaces the record for one name. Either side may be nil.
+type change struct {
+	name     record.Hash
+	old, new *record.Record
+}
+
+// apply durably makes changes, and makes l the ledger. The caller holds writing.
+func (d *Directory) apply(l ledger, changes ...change) (err error) {
+	values := map[string][]byte{}
+	for _, c := range changes {
+		l.Used += c.new.Size() - c.old.Size()
+		if values[recordKey(c.name)] = nil; c.new != nil {
+			if values[recordKey(c.name)], err = c.new.MarshalBinary(); err != nil {
+				return err
+			}
+		}
+	}
+	if values[ledgerKey], err = cbor.Marshal(l); err != nil {
+		return err
+	}
+	if err := d.Table.Commit(values); err != nil {
+		d.Log.Error("cannot store records", "error", err)
+		return fault.Storage.Wrap(fmt.Errorf("its disk is full or failing: %w", err))
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.ledger = l
+	return nil
+}
