@@ -100,7 +100,9 @@ func newCrowd(b *testing.B, size int) *crowd {
 		for i := range size {
 			key := keyOf(i)
 			id := s.secrets.id(guard.HardwareSoftware, key[:])
-			s.active.put(position{id: id}, s.add(record{ID: id, Key: key, SigningKey: c.key(id).Public, State: peer.Active, Placed: true}))
+			s.active.put(position{id: id}, s.add(record{ID: id, Key: key, SigningKey: c.key(id).Public, State: peer.Active, Placed: true, Custodian: true}))
+			s.custodians.put(position{id: id}, s.member(id))
+			s.everActive++
 			s.graph.add(id)
 		}
 		for m := range s.members.from(0) {
