@@ -21,7 +21,7 @@ func newStill() *still {
 		env: peer.Env{Now: func() time.Time { return s.clock }}, log: peer.Logger(nil), lease: time.Hour,
 		graph: newGraph(coarseRank), members: newRing[*member](), active: newRing[*member](), custodians: newRing[*member](),
 		byKey: map[peer.Key]*member{}, unsaved: map[string][]byte{},
-		everActive: guard.MinMembers, // no founders
+		trust: new(guard.Trust), everActive: guard.MinMembers, // no founders
 	}
 	for id := skipgraph.ID(10); id <= 50; id += 10 {
 		s.add(id)
