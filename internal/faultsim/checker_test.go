@@ -1,6 +1,7 @@
 package faultsim
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -163,17 +165,30 @@ func (w *world) disorder() error {
 	return nil
 }
 
-// settle waits, and does nothing else, until the network has come to rest.
-func (w *world) settle(steady time.Duration) {
+// rest waits, and does nothing else, until the network has come to rest.
+func (w *world) rest(steady time.Duration) error {
 	began, since := time.Now(), time.Now()
 	for last := error(nil); ; time.Sleep(poll) {
 		if err := w.disorder(); err != nil {
 			last, since = err, time.Now()
 		} else if time.Since(since) >= steady && w.ttp.Load().Settled() {
-			return
+			return nil
 		}
 		if time.Since(began) > settleWithin {
-			w.t.Fatalf("the network does not settle: %v (the TTP is idle: %t)\nmembers: %v", last, w.ttp.Load().Settled(), w.truth.latest())
+			return errors.Join(fmt.Errorf("the network does not settle (the TTP is idle: %t)\nmembers: %v", w.ttp.Load().Settled(), w.truth.latest()), last)
+		}
+	}
+}
+
+// catchUp waits until each node says that it holds its part of the directory.
+func (w *world) catchUp() error {
+	for began := time.Now(); ; time.Sleep(poll) {
+		behind := slices.DeleteFunc(w.running(), func(n *node.Node) bool { return !n.Status().Directory.CatchingUp })
+		if len(behind) == 0 {
+			return nil
+		}
+		if time.Since(began) > settleWithin {
+			return fmt.Errorf("%s does not catch up\nmembers: %v", behind[0].Addr(), w.truth.latest())
 		}
 	}
 }

@@ -16,6 +16,11 @@ const (
 	// recentChanges is how many of the latest changes searches aim at.
 	recentChanges = 4
 
+	// Writes are writeEvery apart on average. firstNames are written before the
+	// faults, and only the latest recentNames are written again.
+	writeEvery              = 2 * time.Second
+	firstNames, recentNames = 5, 2
+
 	// A network has settled once it has been in order for steady. It gets
 	// settleWithin, which outlasts the wait of a node that flapped under a fast clock.
 	steady       = 10 * time.Second

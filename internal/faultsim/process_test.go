@@ -166,3 +166,12 @@ type mortalStore struct {
 func (s mortalStore) Commit(changes map[string][]byte) error {
 	return s.process.do(write, func() error { return s.Store.Commit(changes) })
 }
+
+type mortalTable struct {
+	store.Table
+	process *process
+}
+
+func (t mortalTable) Commit(changes map[string][]byte) error {
+	return mortalStore{t.Table, t.process}.Commit(changes)
+}

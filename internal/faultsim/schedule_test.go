@@ -49,18 +49,54 @@ type planner struct {
 func plan(seed uint64) schedule {
 	p := &planner{Rand: rand.New(rand.NewPCG(seed, 0))}
 	p.seed, p.lease = seed, p.between(20*time.Second, 45*time.Second).Round(time.Second)
-	p.hosts = oneOf(p, 6, 7, 8, 9, 9)
+	// The kinds take turns, so that the first three seeds have one of each.
+	switch seed % 6 {
+	case 2:
+		p.planReplacement()
+	case 3:
+		p.planBlackout()
+	default:
+		p.hosts = oneOf(p, 6, 7, 8, 9, 9)
+		p.planStorm(minFaults, maxFaults)
+	}
+	slices.SortStableFunc(p.events, func(a, b event) int { return cmp.Compare(a.at, b.at) })
+	return p.schedule
+}
+
+func (p *planner) planStorm(least, most int) {
 	p.founders = p.hosts - 1 - p.IntN(2)
 	for h := p.founders; h < p.hosts; h++ {
 		at := p.between(0, stormLength/3)
 		p.add(at, 0, join{place(h), p.squeeze()})
 		p.maybeTripTTP(at)
 	}
-	for range minFaults + p.IntN(maxFaults-minFaults+1) {
+	for range least + p.IntN(most-least+1) {
 		p.addFault(p.between(0, stormLength))
 	}
-	slices.SortStableFunc(p.events, func(a, b event) int { return cmp.Compare(a.at, b.at) })
-	return p.schedule
+}
+
+func (p *planner) planReplacement() {
+	p.hosts = oneOf(p, 5, 6, 6, 7)
+	p.founders = p.hosts
+	var all replacement
+	for i, number := range p.Perm(p.hosts) {
+		h := place(number)
+		ways := []fault{leave{host: h, then: newDisk}, crash{h, oneOf(p, trip{}, p.trip()), newDisk}}
+		all = append(all, departure{h, ways[i%len(ways)]})
+	}
+	p.add(0, p.between(0, 8*time.Second), all)
+	// Some replicas then miss writes, so that the sources of a handover differ.
+	p.add(p.between(0, stormLength), p.length(), weather{loss: 5, delay: time.Second})
+}
+
+func (p *planner) planBlackout() {
+	p.hosts = oneOf(p, 6, 6, 7)
+	p.planStorm(0, 2)
+	f := blackout{trigger: place(p.IntN(p.hosts)), when: trip{write, 1 + p.IntN(3), p.IntN(2) == 0}}
+	for range 1 + p.hosts {
+		f.delays = append(f.delays, p.length())
+	}
+	p.add(p.between(0, stormLength), oneOf(p, 0, p.length(), p.lease), f)
 }
 
 func (p *planner) addFault(at time.Duration) {

@@ -2,6 +2,7 @@ package faultsim
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"encoding/json"
 	"errors"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -30,7 +32,13 @@ func TestCatchesIssueBeforeRetire(t *testing.T) {
 	must(t, err)
 	must(t, os.WriteFile(overlay, replace, 0o600))
 
-	out, err := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-failfast", "-run", "TestSeeds", ".", "-seeds", "30").CombinedOutput()
+	var output bytes.Buffer
+	cmd := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-failfast", "-run", "TestSeeds", ".", "-seeds", "30")
+	cmd.Stdout, cmd.Stderr = &output, &output
+	must(t, cmd.Start())
+	t.Parallel() // the other tests run meanwhile
+	err = cmd.Wait()
+	out := output.Bytes()
 	for _, want := range []string{wrongAnswer, "found the network", "repeat with: go test"} {
 		if err == nil || !bytes.Contains(out, []byte(want)) {
 			t.Fatalf("the broken build should fail and say %q, but gives %v:\n%s", want, err, out)
@@ -67,6 +75,43 @@ func TestJudge(t *testing.T) {
 		owner := guard.Certificate{Node: c.owner, Guards: [3]skipgraph.ID{30, 40, 50}, NotAfter: guard.At(now.Add(c.left))}
 		if got := judge(history, answer{c.target, owner, c.request, c.reply, now}); got != c.want {
 			t.Errorf("%s: the verdict is %s, want %s", name, got, c.want)
+		}
+	}
+}
+
+func TestJudgeRead(t *testing.T) {
+	owner := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	rival := ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize))
+	h := &history{name: "name"}
+	draft := func(key ed25519.PrivateKey, deleted bool) *record.Record {
+		r, err := h.draft(guard.Network{}, key, deleted)
+		must(t, err)
+		return r
+	}
+	older, acked, deletion, rivals := draft(owner, false), draft(owner, false), draft(owner, true), draft(rival, false)
+	invented := *deletion
+	invented.Deleted = false
+	must(t, h.acknowledge(acked))
+	must(t, h.acknowledge(older)) // receipts may come out of order
+	if h.acknowledge(rivals) == nil {
+		t.Error("two keys are acknowledged for one name")
+	}
+	for got, want := range map[*record.Record]bool{acked: true, deletion: true, nil: false, older: false, rivals: false, &invented: false} {
+		if err := h.judgeRead(h.floor(), got); (err == nil) != want {
+			t.Errorf("a read of %s gives %v", describe(got), err)
+		}
+	}
+}
+
+func TestBereft(t *testing.T) {
+	members := roll{}
+	for id := skipgraph.ID(10); id <= 70; id += 10 {
+		members[id] = standing{id, "active", true}
+	}
+	lost := []skipgraph.ID{10, 20, 60}
+	for target, want := range map[skipgraph.ID]bool{5: false, 15: false, 55: true, 65: true} {
+		if got := bereft([]roll{members}, target, 5, lost); got != want {
+			t.Errorf("without %s, the range at %s is bereft: %t", lost, target, got)
 		}
 	}
 }

@@ -1,6 +1,6 @@
 // Package faultsim runs real nodes and a real TTP through seeded schedules of
-// faults, and checks each answer against the member list. It has only tests;
-// docs/simulation.md says how to run them.
+// faults, and checks each answer against the member list and the writes. It has
+// only tests; docs/simulation.md says how to run them.
 package faultsim
 
 import (
@@ -16,7 +16,7 @@ import (
 
 var (
 	seed  = flag.Uint64("seed", 0, "run only this seed")
-	seeds = flag.Uint64("seeds", 2, "how many seeds to run")
+	seeds = flag.Uint64("seeds", 3, "how many seeds to run")
 	first = flag.Uint64("first", 1, "the first of the seeds")
 	logs  = flag.Bool("logs", false, "print the faults as they begin, and the daemons' logs")
 )
@@ -28,7 +28,8 @@ func TestSeeds(t *testing.T) {
 			from, count = *seed, 1
 		}
 	})
-	var total tally
+	var searches tally
+	var records recordTally
 	failures := 0
 	for i := range count {
 		s := plan(from + i)
@@ -39,26 +40,28 @@ func TestSeeds(t *testing.T) {
 				}
 			})
 			cryptotest.SetGlobalRandom(t, s.seed) // for the master key, and so the IDs and the guards
-			synctest.Test(t, func(t *testing.T) { simulate(t, s, &total) })
+			synctest.Test(t, func(t *testing.T) { simulate(t, s, &searches, &records) })
 		}) {
 			failures++
 		}
 	}
-	t.Logf("%d seeds, %d failed: %s", count, failures, &total)
+	t.Logf("%d seeds, %d failed\n%s\n%s", count, failures, &searches, &records)
 }
 
 func howToRepeat(s schedule) string {
 	return fmt.Sprintf("seed %d: %srepeat with: go test ./internal/faultsim -run TestSeeds -count 20 -failfast -seed %d -logs", s.seed, s, s.seed)
 }
 
-func simulate(t *testing.T, s schedule, total *tally) {
+func simulate(t *testing.T, s schedule, total *tally, records *recordTally) {
 	w := newWorld(t, s)
-	w.settle(0)
+	must(t, w.rest(0))
+	must(t, w.catchUp())
 
-	c := client{w, total}
+	c, p := client{w, total}, newPublisher(w, records)
 	storm, calm := context.WithCancel(t.Context())
-	var searches, faults sync.WaitGroup
-	searches.Go(func() { c.keepSearching(storm) })
+	var clients, faults sync.WaitGroup
+	clients.Go(func() { c.keepSearching(storm) })
+	clients.Go(func() { p.keepPublishing(storm) })
 	for _, e := range s.events {
 		faults.Go(func() {
 			time.Sleep(e.at)
@@ -71,9 +74,13 @@ func simulate(t *testing.T, s schedule, total *tally) {
 	faults.Wait()
 	time.Sleep(steady / 2) // the repairs are searched through as well
 	calm()
-	searches.Wait()
+	clients.Wait()
 
-	w.settle(steady)
+	must(t, w.rest(steady))
 	w.wantRunning(ttpPlace, w.ttp.Load())
 	c.searchAll()
+	if err := w.catchUp(); err != nil && !p.anyBereft() {
+		t.Error(err)
+	}
+	p.readAll()
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
 )
@@ -27,6 +28,7 @@ type world struct {
 	trust   *guard.Trust
 	hosts   []*host
 	invites chan string
+	lost    losses
 
 	ttp        atomic.Pointer[ttp.Server] // the latest, which may have stopped
 	ttpDir     string
@@ -44,6 +46,8 @@ type host struct {
 	turn        turn // guards what follows
 	process     *process
 	disk        *disk.Memory
+	records     *store.Memory
+	id          skipgraph.ID // of the node whose disk this is
 	invite      string
 	port, disks int
 }
@@ -66,7 +70,7 @@ func (c *clock) now() time.Time { return time.Now().Add(time.Duration(c.offset.L
 func newWorld(t *testing.T, s schedule) *world {
 	w := &world{
 		t: t, seed: s.seed, net: newNetwork(s.seed), truth: newTruth(),
-		invites: make(chan string, s.hosts+len(s.events)), ttpDir: t.TempDir(), ttpTurn: make(turn, 1),
+		invites: make(chan string, 2*s.hosts+len(s.events)), ttpDir: t.TempDir(), ttpTurn: make(turn, 1),
 	}
 	var err error
 	w.trust, err = ttp.Init(w.ttpDir, ttp.Params{Lease: s.lease})
@@ -118,7 +122,10 @@ func (w *world) start(h *host, how comeback) {
 	case newAddress:
 		h.port++
 	case newDisk:
-		h.disk, h.invite = new(disk.Memory), <-w.invites
+		if h.disk != nil {
+			w.lost.add(h.id)
+		}
+		h.disk, h.records, h.invite = new(disk.Memory), new(store.Memory), <-w.invites
 		h.disks++
 		// With its key chosen here, the node has the same ID in each run of a seed.
 		key := sha256.Sum256(fmt.Append(nil, w.seed, h.place, h.disks))
@@ -132,9 +139,10 @@ func (w *world) start(h *host, how comeback) {
 		h.process = newProcess(w.net)
 		n, err := node.Start(ctx, node.Config{
 			Trust: w.trust, TTP: []string{ttpPlace.address(1)}, Listen: h.place.address(h.port), Invite: h.invite, Log: w.log(h.place),
-			Env: peer.Env{Network: h.process, Now: h.clock.now}, Folder: mortalFolder{h.disk, h.process},
+			Env: peer.Env{Network: h.process, Now: h.clock.now}, Folder: mortalFolder{h.disk, h.process}, Records: mortalTable{h.records, h.process},
 		})
 		if err == nil {
+			h.id = n.ID()
 			h.node.Store(n)
 			return
 		}
