@@ -52,9 +52,10 @@ type Directory struct {
 	// writing is held from the check of a change until it is durable, and guards
 	// what follows.
 	writing sync.Mutex
-	claims  map[record.Hash]claim
+	claims  claims
 	// mending has the names that are being mended, and whether a write has come since.
 	mending map[record.Hash]bool
+	unsaved bool // the ledger is ahead of the disk
 
 	// mu guards ledger, which changes only while writing is held too.
 	mu     sync.Mutex
@@ -65,7 +66,7 @@ type Directory struct {
 func Open(cfg Config) (*Directory, error) {
 	d := &Directory{
 		Config: cfg, network: cfg.Trust.Network(), views: make(chan struct{}, 1),
-		mends: rate.NewLimiter(mendRate, mendRate), claims: map[record.Hash]claim{}, mending: map[record.Hash]bool{},
+		mends: rate.NewLimiter(mendRate, mendRate), claims: newClaims(), mending: map[record.Hash]bool{},
 	}
 	if err := d.loadLedger(); err != nil {
 		return nil, fmt.Errorf("cannot use %s: %w", cfg.Table, err)

@@ -96,18 +96,21 @@ func (d *Directory) takeOver(ctx context.Context, l ledger, missing span, waited
 			h.recruit(ctx, []peer.Contact{c}, true)
 		}
 	}
-	for {
+	for recruited := len(h.sources); ; {
+		if len(h.sources) < recruited && waited < grace*d.Env.Patience {
+			return fmt.Errorf("a replica of %s has stopped answering", missing.Lo)
+		}
 		if len(h.sources) < h.need {
 			return fmt.Errorf("%d nodes have the records at %s, and it takes %d", len(h.sources), missing.Lo, h.need)
 		}
-		last, err := h.merge()
+		next, err := h.merge()
 		if err != nil {
 			return err
 		}
-		if last == nil {
+		if next == nil {
 			return d.hold(l.View, missing)
 		}
-		h.turnPage(ctx, last)
+		h.turnPage(ctx, *next)
 	}
 }
 
@@ -116,7 +119,7 @@ func (d *Directory) takeOver(ctx context.Context, l ledger, missing span, waited
 func (h *handover) recruit(ctx context.Context, nodes []peer.Contact, former bool) (silent int) {
 	pages, errs := callAll(ctx, h.Directory, opList, nodes, listing{Span: h.span, Former: former})
 	for i, c := range nodes {
-		if errs[i] == nil && h.sound(pages[i], nil) {
+		if errs[i] == nil && h.sound(pages[i], record.Hash{}) {
 			h.sources = append(h.sources, source{c, former, pages[i]})
 		} else if !errors.Is(errs[i], fault.CatchingUp) {
 			silent++
@@ -125,66 +128,84 @@ func (h *handover) recruit(ctx context.Context, nodes []peer.Contact, former boo
 	return silent
 }
 
-// turnPage gets each source's records after last, and drops the sources that fail.
-func (h *handover) turnPage(ctx context.Context, last *record.Hash) {
+// turnPage gets each source's records from this name on, and drops the sources that fail.
+func (h *handover) turnPage(ctx context.Context, from record.Hash) {
 	var sources []source
 	for _, s := range h.sources {
 		var err error
-		if s.page, err = call(ctx, h.Directory, opList, s.Contact, listing{h.span, last, s.former}); err == nil && h.sound(s.page, last) {
+		if s.page, err = call(ctx, h.Directory, opList, s.Contact, listing{h.span, from, s.former}); err == nil && h.sound(s.page, from) {
 			sources = append(sources, s)
 		}
 	}
 	h.sources = sources
 }
 
-func before(a, b record.Hash) bool { return bytes.Compare(a[:], b[:]) < 0 }
+func compare(a, b record.Hash) int { return bytes.Compare(a[:], b[:]) }
+
+// successor returns the next hash. Nobody can find a name that has the greatest.
+func successor(name record.Hash) record.Hash {
+	for i := len(name) - 1; i >= 0; i-- {
+		if name[i]++; name[i] != 0 {
+			break
+		}
+	}
+	return name
+}
 
 // sound reports whether p is in order and within the span, and is full if more is to come.
-func (h *handover) sound(p page, after *record.Hash) bool {
+func (h *handover) sound(p page, from record.Hash) bool {
 	var size int64
 	for _, r := range p.Records {
 		if r == nil {
 			return false
 		}
 		name := h.hash(r)
-		if after != nil && !before(*after, name) || name.ID() < h.span.Lo || name.ID() > h.span.Hi {
+		if compare(name, from) < 0 || name.ID() < h.span.Lo || name.ID() > h.span.Hi {
 			return false
 		}
-		after, size = &name, size+r.Size()
+		from, size = successor(name), size+r.Size()
 	}
 	return !p.More || full(len(p.Records), size)
 }
 
 // merge stores what the sources agree on, as far as all their pages reach. It
-// returns the last name that this covers, or nil for the end of the span.
-func (h *handover) merge() (last *record.Hash, err error) {
-	shortest := -1
-	for i, s := range h.sources {
+// returns where to go on, or nil at the end of the span.
+func (h *handover) merge() (next *record.Hash, err error) {
+	var end *record.Hash // the first name that some page does not reach
+	for _, s := range h.sources {
 		if !s.page.More {
 			continue
 		}
-		if end := h.hash(s.page.Records[len(s.page.Records)-1]); last == nil || before(end, *last) {
-			last, shortest = &end, i
+		if beyond := successor(h.hash(s.page.Records[len(s.page.Records)-1])); end == nil || compare(beyond, *end) < 0 {
+			end = &beyond
 		}
 	}
 	versions := map[record.Hash][]*record.Record{}
+	var heads []record.Hash // the least name that each source may have left
 	for _, s := range h.sources {
+		var head *record.Hash
+		if s.page.More {
+			head = end
+		}
 		for _, r := range s.page.Records {
-			if name := h.hash(r); last == nil || !before(*last, name) {
-				versions[name] = append(versions[name], r)
+			name := h.hash(r)
+			if end != nil && compare(name, *end) >= 0 {
+				head = &name
+				break
 			}
+			versions[name] = append(versions[name], r)
+		}
+		if head != nil {
+			heads = append(heads, *head)
 		}
 	}
-	if err := h.adopt(versions); err != nil || last == nil {
+	if err := h.adopt(versions); err != nil || len(heads) < h.votes {
 		return nil, err
 	}
-	// A source could stall the handover for ever with records of its own making.
-	listed := h.sources[shortest].page.Records
-	alone := slices.DeleteFunc(slices.Clone(listed), func(r *record.Record) bool { return len(versions[h.hash(r)]) >= h.votes })
-	if 2*len(alone) > len(listed) && len(h.sources) > h.need {
-		h.sources = slices.Delete(h.sources, shortest, shortest+1)
-	}
-	return last, nil
+	// Names that too few sources have are skipped, or a liar could list them for
+	// ever. To drop it instead would let it oust the honest, by planting some there.
+	slices.SortFunc(heads, compare)
+	return &heads[h.votes-1], nil
 }
 
 // adopt stores the elected records. No write can come between, as the span is
@@ -251,7 +272,7 @@ func (d *Directory) tidy() error {
 func (d *Directory) discard(part span) (more bool, err error) {
 	d.writing.Lock()
 	defer d.writing.Unlock()
-	p, err := d.scan(part, nil)
+	p, err := d.scan(part, record.Hash{})
 	if err != nil || len(p.Records) == 0 {
 		return false, err
 	}

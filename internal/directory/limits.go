@@ -8,8 +8,9 @@ const (
 	// handover of any size needs a few pages of memory.
 	pageRecords = 500
 	pageBytes   = 256 << 10
-	maxClaims   = 10000
-	mendRate    = 50 // a second
+	// maxClaims is for each coordinator, so that one cannot crowd out the rest.
+	maxClaims = 1000
+	mendRate  = 50 // a second
 	// maxEarlier bounds the former replicas that a node remembers as sources.
 	maxEarlier = 64
 )

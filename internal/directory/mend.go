@@ -10,27 +10,27 @@ import (
 	"github.com/skipguard/skipguard/internal/record"
 )
 
-// elect returns the latest genuine version by the publisher that at least this
-// many of the replicas' records have, if only one does. Who owns a name takes
+// elect returns the latest genuine version by the publisher that most of the
+// replicas' records have, if they are at least this many. Who owns a name takes
 // votes. Which version is the latest does not: the owner signed each.
 //
 // It takes own, the caller's record, as genuine.
 func (d *Directory) elect(records []*record.Record, votes int, own *record.Record) *record.Record {
-	var elected *record.Record
 	byPublisher := map[record.Key][]*record.Record{}
 	for _, r := range records {
 		byPublisher[r.Publisher()] = append(byPublisher[r.Publisher()], r)
 	}
+	var leader []*record.Record
+	tied := false
 	for _, versions := range byPublisher {
-		if len(versions) < votes {
-			continue
+		if len(versions) >= len(leader) {
+			leader, tied = versions, len(versions) == len(leader)
 		}
-		if elected != nil {
-			return nil
-		}
-		elected = d.latest(versions, own)
 	}
-	return elected
+	if tied || len(leader) < votes {
+		return nil
+	}
+	return d.latest(leader, own)
 }
 
 // latest returns the latest genuine one of a publisher's versions, of which own may be one.
@@ -64,7 +64,6 @@ func (d *Directory) mend(ctx context.Context, _ peer.Party, name record.Hash) (p
 	d.writing.Unlock()
 
 	replicas := d.replicasAt(d.ring(view), name.ID())
-	quorum := record.Read.Quorum(len(replicas))
 	holdings, errs := callAll(ctx, d, opAsk, without(replicas, d.ID), question{Name: name})
 	var records []*record.Record
 	free := 0
@@ -86,19 +85,60 @@ func (d *Directory) mend(ctx context.Context, _ peer.Party, name record.Hash) (p
 	if err != nil || written {
 		return peer.None{}, err
 	}
-	better := d.elect(records, quorum, own)
-	switch {
-	case better != nil:
-	case free >= quorum:
-		// This is what is left of a first write that failed. It cannot succeed
-		// any more, since those replicas would refuse its commit.
-	case own != nil:
-		better = d.latest(append([]*record.Record{own}, slices.DeleteFunc(records, func(r *record.Record) bool { return r.Publisher() != own.Publisher() })...), own)
-	}
+	better := d.follow(own, records, free, len(replicas))
 	if better == own {
 		return peer.None{}, nil
 	}
 	return peer.None{}, d.apply(d.current(), change{name, own, better})
+}
+
+// follow returns what one of n replicas should have in place of own, given the
+// others' records, and how many of them have neither a record nor a claim.
+func (d *Directory) follow(own *record.Record, records []*record.Record, free, n int) *record.Record {
+	quorum := record.Read.Quorum(n)
+	if own == nil {
+		// So many would not give the record up, so the rest must take it.
+		return d.elect(records, max(2, n-quorum+1), nil)
+	}
+	if elected := d.elect(records, quorum, own); elected != nil && elected.Publisher() != own.Publisher() {
+		return elected
+	}
+	alike := slices.DeleteFunc(slices.Clone(records), func(r *record.Record) bool { return r.Publisher() != own.Publisher() })
+	if free+len(records)-len(alike) >= quorum && own.Warrant == nil {
+		// This is what is left of a first write that failed. It cannot succeed
+		// any more, since those replicas would refuse its commit.
+		return nil
+	}
+	if latest := d.latest(append(alike, own), own); latest != own {
+		return latest
+	}
+	return d.unfork(own, alike, quorum)
+}
+
+// unfork settles between versions to which their publisher gave one sequence
+// number. If a quorum has others than own, then own was never acknowledged, and
+// yields to the commonest, or among those to the greatest digest.
+func (d *Directory) unfork(own *record.Record, versions []*record.Record, quorum int) *record.Record {
+	best, mine := own, own.Digest(d.network)
+	copies, against := map[record.Hash]int{mine: 1}, 0
+	for _, r := range versions {
+		digest := r.Digest(d.network)
+		if r.Sequence != own.Sequence || digest != mine && r.Verify(d.Trust) != nil {
+			continue
+		}
+		if copies[digest]++; digest == mine {
+			r = own
+		} else {
+			against++
+		}
+		if lead := best.Digest(d.network); cmp.Or(cmp.Compare(copies[digest], copies[lead]), compare(digest, lead)) > 0 {
+			best = r
+		}
+	}
+	if against < quorum {
+		return own
+	}
+	return best
 }
 
 // askToMend tells a replica that it seems to be out of step.

@@ -47,6 +47,11 @@ type offer struct {
 	Size         int64
 }
 
+// address reports whether o is for an address record. The network needs one for
+// each member, and its warrant settles whose it is. So no quota keeps it out,
+// and it neither makes a claim nor heeds one.
+func (o offer) address() bool { return o.Publisher == record.Key{} }
+
 type commit struct {
 	Record *record.Record
 	Nonce  []byte
@@ -54,8 +59,8 @@ type commit struct {
 
 type listing struct {
 	Span span
-	// After is the last name of the page before.
-	After *record.Hash
+	// From is the least name that the page may have.
+	From record.Hash
 	// Former lets a node answer that held the span earlier.
 	Former bool
 }

@@ -2,24 +2,12 @@ package directory
 
 import (
 	"context"
-	"maps"
-	"time"
 
 	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
-	"github.com/skipguard/skipguard/skipgraph"
 )
-
-// A claim keeps a free name for one publisher between its offer and its commit.
-// It lapses, so that a split vote does not lock the name. Losing it in a
-// restart only makes that commit fail.
-type claim struct {
-	publisher record.Key
-	by        skipgraph.ID // the coordinator
-	until     time.Time
-}
 
 var errCatchingUp = fault.CatchingUp.Errorf("it is catching up on that part of the ring")
 
@@ -48,18 +36,12 @@ func (d *Directory) asked(_ context.Context, _ peer.Party, q question) (h holdin
 	if q.Nonce == nil {
 		d.writing.Lock()
 		defer d.writing.Unlock()
-		_, h.Claimed = d.claimOn(q.Name)
+		_, h.Claimed = d.claims.on(q.Name)
 	}
 	if h.Record, err = d.held(q.Name); err == nil && q.Nonce != nil {
 		h.Signature, err = d.vouch(record.Read, q.Nonce, q.Name, h.Record)
 	}
 	return h, err
-}
-
-// claimOn returns the live claim on a name. The caller holds writing.
-func (d *Directory) claimOn(name record.Hash) (claim, bool) {
-	c, ok := d.claims[name]
-	return c, ok && time.Now().Before(c.until)
 }
 
 func (d *Directory) offerOf(r *record.Record) offer {
@@ -72,13 +54,12 @@ func (d *Directory) judge(o offer) (*record.Record, error) {
 	if _, mending := d.mending[o.Name]; mending {
 		d.mending[o.Name] = true
 	}
-	rival, claimed := d.claimOn(o.Name)
-	// Address records are exempt: there is one for each member, and the network needs them.
-	grows := o.Size > old.Size() && o.Publisher != record.Key{}
+	rival, claimed := d.claims.on(o.Name)
+	grows := o.Size > old.Size() && !o.address()
 	switch {
 	case err != nil:
 		return nil, err
-	case old == nil && claimed && rival.publisher != o.Publisher:
+	case old == nil && claimed && rival.publisher != o.Publisher && !o.address():
 		return nil, fault.Contended.Errorf("another key is claiming the name")
 	case old == nil:
 	case old.Publisher() != o.Publisher:
@@ -98,26 +79,16 @@ func (d *Directory) judge(o offer) (*record.Record, error) {
 func (d *Directory) offered(_ context.Context, from peer.Party, o offer) (peer.None, error) {
 	d.writing.Lock()
 	defer d.writing.Unlock()
-	if old, err := d.judge(o); old != nil || err != nil {
+	if old, err := d.judge(o); old != nil || err != nil || o.address() {
 		return peer.None{}, err
 	}
-	now := time.Now()
-	if len(d.claims) >= maxClaims {
-		maps.DeleteFunc(d.claims, func(_ record.Hash, c claim) bool { return !now.Before(c.until) })
-	}
-	if len(d.claims) >= maxClaims {
-		return peer.None{}, fault.Busy.Errorf("%d names are being claimed", maxClaims)
-	}
-	d.claims[o.Name] = claim{o.Publisher, from.ID, now.Add(claimLife * d.Env.Patience)}
-	return peer.None{}, nil
+	return peer.None{}, d.claims.add(o, from.ID, claimLife*d.Env.Patience)
 }
 
 func (d *Directory) released(_ context.Context, from peer.Party, o offer) (peer.None, error) {
 	d.writing.Lock()
 	defer d.writing.Unlock()
-	if c := d.claims[o.Name]; c.by == from.ID && c.publisher == o.Publisher {
-		delete(d.claims, o.Name)
-	}
+	d.claims.release(o, from.ID)
 	return peer.None{}, nil
 }
 
@@ -143,13 +114,13 @@ func (d *Directory) store(r *record.Record) error {
 	if err != nil || old.Digest(d.network) == o.Digest {
 		return err
 	}
-	if _, claimed := d.claimOn(o.Name); old == nil && !claimed {
+	if _, claimed := d.claims.on(o.Name); old == nil && !claimed && !o.address() {
 		return fault.NoAnswer.Errorf("the claim on the name has lapsed")
 	}
 	if err := d.apply(d.current(), change{o.Name, old, r}); err != nil {
 		return err
 	}
-	delete(d.claims, o.Name)
+	d.claims.remove(o.Name)
 	return nil
 }
 
@@ -162,7 +133,7 @@ func (d *Directory) list(_ context.Context, _ peer.Party, l listing) (page, erro
 	if !has() {
 		return page{}, errCatchingUp
 	}
-	p, err := d.scan(l.Span, l.After)
+	p, err := d.scan(l.Span, l.From)
 	if !has() { // records go once they are no longer held
 		return page{}, errCatchingUp
 	}

@@ -74,12 +74,9 @@ func (d *Directory) get(name record.Hash) (*record.Record, error) {
 	return r, fault.Storage.Wrap(r.UnmarshalBinary(data))
 }
 
-// scan returns one page of the records in a span.
-func (d *Directory) scan(part span, after *record.Hash) (p page, err error) {
-	from := string(binary.BigEndian.AppendUint64([]byte(recordPrefix), uint64(part.Lo)))
-	if after != nil {
-		from = max(from, recordKey(*after)+"\x00")
-	}
+// scan returns one page of the records in a span, from this name on.
+func (d *Directory) scan(part span, least record.Hash) (p page, err error) {
+	from := max(string(binary.BigEndian.AppendUint64([]byte(recordPrefix), uint64(part.Lo))), recordKey(least))
 	var size int64
 	scanErr := d.Table.Scan(from, func(key string, value []byte) bool {
 		if len(key) != len(recordKey(record.Hash{})) || record.Hash([]byte(key[len(recordPrefix):])).ID() > part.Hi {
@@ -125,8 +122,13 @@ func (d *Directory) apply(l ledger, changes ...change) (err error) {
 		d.Log.Error("cannot store records", "error", err)
 		return fault.Storage.Wrap(fmt.Errorf("its disk is full or failing: %w", err))
 	}
+	d.setLedger(l, true)
+	return nil
+}
+
+// setLedger makes l the ledger in memory. The caller holds writing.
+func (d *Directory) setLedger(l ledger, saved bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.ledger = l
-	return nil
+	d.ledger, d.unsaved = l, !saved
 }

@@ -57,7 +57,7 @@ func (d *Directory) See(view *peer.View) error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
 	was := d.current()
-	if reflect.DeepEqual(was.View, view) {
+	if reflect.DeepEqual(was.View, view) && !d.unsaved {
 		return nil
 	}
 	l := was
@@ -78,14 +78,16 @@ func (d *Directory) See(view *peer.View) error {
 		l.Earlier = distinct(was.View.Custodians, was.Earlier)
 		l.Earlier = l.Earlier[:min(len(l.Earlier), maxEarlier)]
 	}
-	if err := d.apply(l); err != nil {
-		return err
+	err := d.apply(l)
+	if err != nil {
+		// Even with a full disk, it must not answer for what it may fall behind on.
+		d.setLedger(l, false)
 	}
 	select {
 	case d.views <- struct{}{}:
 	default:
 	}
-	return nil
+	return err
 }
 
 // distinct joins lists, and keeps the first contact of each node.

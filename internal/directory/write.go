@@ -65,13 +65,21 @@ func (r *round) write(ctx context.Context, rec *record.Record) (answer *record.A
 			return answer, nil
 		}
 	}
-	// So many refusals leave no quorum, and cannot all be lies. But a name that
-	// only a minority gives to another key may be free once they have mended.
+	// So many refusals leave no quorum, and cannot all be lies.
 	err := r.refusal(len(r.replicas) - r.quorum() + 1)
-	if err == nil || errors.Is(err, fault.NotOwner) && r.refusal(record.Read.Quorum(len(r.replicas))) == nil {
+	if err == nil || errors.Is(err, fault.NotOwner) && !r.taken(ctx, o.Publisher) {
 		return nil, r.noQuorum()
 	}
 	return nil, err
+}
+
+// taken reports whether a quorum gives the name to one other publisher. If not,
+// the refusals come from writes that failed, and it is free once they are mended.
+func (r *round) taken(ctx context.Context, publisher record.Key) bool {
+	check := *r
+	check.purpose, check.votes = record.Read, make([]*vote, len(r.replicas))
+	answer, err := read(ctx, &check)
+	return err == nil && answer.Record != nil && answer.Record.Publisher() != publisher
 }
 
 // refusal returns the reason for which at least n replicas refuse the write, if there is one.

@@ -1,0 +1,153 @@
+package directory_test
+
+import (
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"path/filepath"
+	"runtime"
+	"runtime/metrics"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/skipguard/skipguard/internal/cluster"
+	"github.com/skipguard/skipguard/internal/directory"
+	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/store"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+var sizes = [...]int{10_000, 100_000}
+
+func host(i int) record.Record {
+	return record.Record{Name: fmt.Sprint("hosts/", i), Sequence: 1, Value: make([]byte, 100)}
+}
+
+func read(b *testing.B, n *node.Node, i int) {
+	if answer, err := n.Get(b.Context(), host(i).Name, nonce()); err != nil || !answer.Present() {
+		b.Fatalf("got %+v and %v", answer, err)
+	}
+}
+
+// compare times two operations in turns, and reports their medians and the ratio of those.
+func compare(b *testing.B, warmUp int, names [2]string, operations ...func()) {
+	var samples [2][]time.Duration
+	for range warmUp {
+		operations[0]()
+		operations[1]()
+	}
+	for b.Loop() {
+		for i, f := range operations {
+			time.Sleep(10 * time.Millisecond) // a read's slower replicas must not weigh on the next sample
+			start := time.Now()
+			f()
+			samples[i] = append(samples[i], time.Since(start))
+		}
+	}
+	var medians [2]float64
+	for i, s := range samples {
+		slices.Sort(s)
+		medians[i] = s[len(s)/2].Seconds() * 1000
+		b.ReportMetric(medians[i], names[i]+"-p50-ms")
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(medians[1]/medians[0], names[1]+"/"+names[0])
+}
+
+// BenchmarkReadAgainstSearch has 64 nodes on loopback sockets.
+func BenchmarkReadAgainstSearch(b *testing.B) {
+	c, err := cluster.Start(b.Context(), cluster.Config{Dir: b.TempDir(), Nodes: 64, Env: func(_ string, env peer.Env) peer.Env {
+		env.Patience = time.Minute // a busy machine must not pass for a silent node
+		env.Heartbeat = time.Hour  // nor may the publishing of addresses weigh on the samples
+		return env
+	}})
+	must(b, err)
+	b.Cleanup(func() { must(b, c.Close()) })
+	must(b, c.Settle(b.Context(), nil))
+	nodes, random := c.Nodes(), rand.New(rand.NewPCG(1, 2)) //nolint:gosec // it only picks the load
+	pick := func() *node.Node { return nodes[random.IntN(len(nodes))] }
+	const records = 64
+	for i := range records {
+		r := host(i)
+		must(b, r.Sign(c.TTP().Trust().Network(), ownerKey))
+		_, err := pick().Put(b.Context(), &r, nonce())
+		must(b, err)
+	}
+	compare(b, 300, [2]string{"search", "read"}, func() {
+		_, err := pick().Search(b.Context(), skipgraph.ID(random.Uint64()), nonce())
+		must(b, err)
+	}, func() { read(b, pick(), random.IntN(records)) })
+}
+
+func bolt(b *testing.B) store.Table {
+	table, err := store.CreateBolt(filepath.Join(b.TempDir(), "records.db"))
+	must(b, err)
+	return table
+}
+
+// loaded returns five nodes, each of which has all of n signed records in its bbolt file.
+func loaded(b *testing.B, n int) *world {
+	w := newWorld(b, shape{members: 5, patience: time.Minute}, func() store.Table { return bolt(b) })
+	all := map[string][]byte{}
+	for i := range n {
+		r := w.sign(ownerKey, host(i))
+		data, err := r.MarshalBinary()
+		must(b, err)
+		all[directory.RecordKey(w.hash(r.Name))] = data
+	}
+	for keys := range slices.Chunk(slices.Sorted(maps.Keys(all)), 2000) {
+		batch := map[string][]byte{}
+		for _, key := range keys {
+			batch[key] = all[key]
+		}
+		for _, m := range w.members {
+			must(b, m.table.Commit(batch))
+		}
+	}
+	return w
+}
+
+// BenchmarkReadBySize compares reads among 100,000 records with reads among 10,000.
+func BenchmarkReadBySize(b *testing.B) {
+	random := rand.New(rand.NewPCG(1, 2)) //nolint:gosec // it only picks the load
+	var reads []func()
+	for _, n := range sizes {
+		w := loaded(b, n)
+		reads = append(reads, func() { read(b, w.members[random.IntN(len(w.members))].Node, random.IntN(n)) })
+	}
+	compare(b, 20, [2]string{"10k", "100k"}, reads...)
+}
+
+func heap() uint64 {
+	sample := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
+}
+
+// BenchmarkHandover refills a wiped replica. The heap is that of the whole
+// network, garbage included, and is sampled each millisecond.
+func BenchmarkHandover(b *testing.B) {
+	for _, n := range sizes {
+		b.Run(fmt.Sprint(n), func(b *testing.B) {
+			w := loaded(b, n)
+			m := w.members[0]
+			runtime.GC()
+			idle, peak := heap(), uint64(0)
+			for b.Loop() {
+				for w.wipe(m, bolt(b)); m.Status().Directory.CatchingUp; time.Sleep(time.Millisecond) {
+					peak = max(peak, heap())
+				}
+			}
+			for i := range n {
+				if w.stored(m, host(i).Name) == nil {
+					b.Fatalf("record %d was not handed over", i)
+				}
+			}
+			b.ReportMetric(float64(idle)/(1<<20), "idle-heap-MiB")
+			b.ReportMetric(float64(peak)/(1<<20), "peak-heap-MiB")
+		})
+	}
+}

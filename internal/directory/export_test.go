@@ -1,0 +1,45 @@
+package directory
+
+import (
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/store"
+)
+
+type (
+	Question = question
+	Holding  = holding
+	Offer    = offer
+	Commit   = commit
+	Listing  = listing
+	Page     = page
+	Span     = span
+	Spans    = spans
+)
+
+const (
+	PageBytes = pageBytes
+	MaxClaims = maxClaims
+	ClaimLife = claimLife
+)
+
+var (
+	OpAsk, OpOffer, OpCommit, OpRelease, OpMend, OpList = opAsk, opOffer, opCommit, opRelease, opMend, opList
+
+	RecordKey                          = recordKey
+	Arc, With, Without, Within, Covers = arc, spans.with, spans.without, spans.within, spans.covers
+)
+
+func OfferOf(network guard.Network, r *record.Record) Offer {
+	return (&Directory{network: network}).offerOf(r)
+}
+
+// AtRest reports whether the replica with this table has heard that it, and all around it, are custodians.
+func AtRest(table store.Table) bool {
+	var l ledger
+	data, err := table.Get(ledgerKey)
+	return err == nil && cbor.Unmarshal(data, &l) == nil &&
+		l.View != nil && l.View.Custodian && !l.View.Founder && len(l.View.Others)+len(l.Former) == 0
+}
