@@ -91,6 +91,7 @@ func Demo(c *cluster.Cluster, config Config) *Handler {
 	r.addDemoRoutes(d)
 	a := r.addNodeRoutes(vantage{Demo: true}, c.Nodes, d.choose)
 	a.demo = d
+	a.addWriteRoutes(r.requireAdmin(c.TTP()))
 	c.Watch(a.changed)
 	return &Handler{r.mux, a.hub}
 }

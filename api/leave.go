@@ -24,14 +24,15 @@ type nodeState struct {
 
 func stateOf(n *node.Node) nodeState { return nodeState{n.ID(), n.Status().State} }
 
-// addOwnRoutes adds those with which its operator controls a node's process.
+// addOwnRoutes adds those that are for a node's operator.
 func (r *router) addOwnRoutes(a *nodeAPI, config Config) {
 	want := sha256.Sum256([]byte(config.Token))
-	operator := r.mux.With(r.requireToken("the node's "+NodeTokenFile, func(token string) bool {
+	operator := r.requireToken("the node's "+NodeTokenFile, func(token string) bool {
 		got := sha256.Sum256([]byte(token))
 		return token != "" && subtle.ConstantTimeCompare(got[:], want[:]) == 1
-	}))
-	operator.Post("/v1/node/leave", r.serve(http.StatusOK, a.leave))
+	})
+	a.addWriteRoutes(operator)
+	r.mux.With(operator).Post("/v1/node/leave", r.serve(http.StatusOK, a.leave))
 
 	r.mux.Get("/v1/node/instance", r.serve(http.StatusOK, func(req *http.Request) (any, error) {
 		challenge, err := param(req, "challenge", func(s string) (string, error) { return s, nil })

@@ -11,6 +11,9 @@ const (
 	maxAnswerBody = 1 << 20
 	maxAdminBody  = 16 << 10
 
+	// maxRecordBody bounds a signed record: the largest value in base64, even as UTF-16.
+	maxRecordBody = 64 << 10
+
 	// defaultPage and maxPage are numbers of members.
 	defaultPage = 1000
 	maxPage     = 10000

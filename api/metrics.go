@@ -33,12 +33,34 @@ func newSearchMetrics(registry prometheus.Registerer) searchMetrics {
 }
 
 func (m searchMetrics) observe(took time.Duration, err error) {
-	result := resultVerified
-	if err != nil {
-		result = string(fault.Of(err))
-	}
-	m.results.WithLabelValues(result).Inc()
+	m.results.WithLabelValues(resultOf(err)).Inc()
 	m.duration.Observe(took.Seconds())
+}
+
+func resultOf(err error) string {
+	if err != nil {
+		return string(fault.Of(err))
+	}
+	return resultVerified
+}
+
+type recordMetrics struct {
+	results *prometheus.CounterVec
+}
+
+func newRecordMetrics(registry prometheus.Registerer) recordMetrics {
+	m := recordMetrics{prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "skipguard_record_requests_total",
+		Help: "Reads and writes of records through this listener, by result: verified, absent, or the kind of failure.",
+	}, []string{"operation", "result"})}
+	registry.MustRegister(m.results)
+	m.results.WithLabelValues("read", resultVerified)
+	m.results.WithLabelValues("write", resultVerified)
+	return m
+}
+
+func (m recordMetrics) observe(operation string, err error) {
+	m.results.WithLabelValues(operation, resultOf(err)).Inc()
 }
 
 func newClientsGauge(h *hub.Hub) prometheus.Collector {

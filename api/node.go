@@ -28,6 +28,7 @@ type nodeAPI struct {
 	choose  chooser
 	hub     *hub.Hub
 	metrics searchMetrics
+	records recordMetrics
 	// demo is nil on a real node.
 	demo *demoAPI
 }
@@ -35,12 +36,13 @@ type nodeAPI struct {
 func (r *router) addNodeRoutes(v vantage, nodes func() []*node.Node, choose chooser) *nodeAPI {
 	a := &nodeAPI{
 		router: r, trust: r.service.Trust(), vantage: v, nodes: nodes, choose: choose,
-		hub: hub.New(r.log), metrics: newSearchMetrics(r.metrics),
+		hub: hub.New(r.log), metrics: newSearchMetrics(r.metrics), records: newRecordMetrics(r.metrics),
 	}
 	r.metrics.MustRegister(newClientsGauge(a.hub))
 	r.mux.Get("/v1/search/{id}", r.serve(http.StatusOK, a.search))
 	r.mux.Get("/v1/range", r.serve(http.StatusOK, a.searchRange))
 	r.mux.Get("/v1/names/{bits}", r.serve(http.StatusOK, a.searchName))
+	r.mux.Get(recordsPath+"*", r.serve(http.StatusOK, a.readRecord))
 	r.mux.Post("/v1/verify", r.serve(http.StatusOK, a.verify))
 	r.mux.Get("/v1/node", r.serve(http.StatusOK, a.status))
 	r.mux.Get("/v1/graph", r.serve(http.StatusOK, a.graph))
@@ -67,6 +69,13 @@ type nodeStatus struct {
 	Guards      []skipgraph.ID    `json:"guards"`
 	Wards       []skipgraph.ID    `json:"wards"`
 	Certificate *certificate      `json:"certificate"`
+	Directory   directoryStatus   `json:"directory"`
+}
+
+type directoryStatus struct {
+	CatchingUp bool  `json:"catching_up"`
+	Used       int64 `json:"used"`
+	Quota      int64 `json:"quota"`
 }
 
 type certificate struct {
@@ -103,6 +112,7 @@ func newNodeStatus(s node.Status) nodeStatus {
 	reply := nodeStatus{
 		ID: s.ID, Name: s.ID.Name().Bits(), State: s.State, Hardware: s.Hardware, Address: s.Address,
 		Table: list(s.Table.Levels), Guards: list(s.Guards()), Wards: list(s.Wards),
+		Directory: directoryStatus{s.Directory.CatchingUp, s.Directory.Used, s.Directory.Quota},
 	}
 	if c := s.Certificate; c != nil {
 		reply.Certificate = &certificate{Version: c.Version, NotBefore: c.NotBefore.UTC(), NotAfter: c.NotAfter.UTC()}

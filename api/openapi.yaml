@@ -127,6 +127,55 @@ paths:
           description: One such member, with the proof that it is a member.
           content: {application/json: {schema: {$ref: "#/components/schemas/Name"}}}
         default: *problem
+  /v1/records/{name}:
+    get:
+      tags: [node]
+      operationId: getRecord
+      summary: Read a name from a quorum of its replicas
+      parameters: &recordParameters
+        - name: name
+          in: path
+          required: true
+          description: Up to 255 bytes of UTF-8, percent-encoded. It may contain slashes, and is never cleaned up.
+          schema: {type: string}
+        - {name: name, in: query, description: 'In place of the name in the path, for "." and "..".', schema: {type: string}}
+        - *nonce
+        - *from
+      responses:
+        "200":
+          description: The record, with its proof.
+          content: {application/json: {schema: &record {$ref: "#/components/schemas/Record"}}}
+        "404":
+          description: With the type "absent", the proof that the name has no value. Any other 404 proves nothing.
+          content:
+            application/problem+json:
+              schema:
+                anyOf:
+                  - {$ref: "#/components/schemas/Record", required: [type, title, status, detail]}
+                  - {$ref: "#/components/schemas/Problem"}
+        default: *problem
+    put:
+      tags: [node]
+      operationId: putRecord
+      summary: Store a signed record on a quorum of its replicas
+      security: [{nodeToken: []}]
+      parameters: *recordParameters
+      requestBody: &signedRecord
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/SignedRecord"}}}
+      responses: &receipts
+        "200":
+          description: The receipts.
+          content: {application/json: {schema: *record}}
+        default: *problem
+    delete:
+      tags: [node]
+      operationId: deleteRecord
+      summary: Store a signed deletion, which has no value and no expiry
+      security: [{nodeToken: []}]
+      parameters: *recordParameters
+      requestBody: *signedRecord
+      responses: *receipts
   /v1/verify:
     post:
       tags: [node]
@@ -135,6 +184,7 @@ paths:
       parameters:
         - {name: target, in: query, description: "Require this target, or lower end.", schema: *input}
         - {name: to, in: query, description: Require a range with this upper end., schema: *input}
+        - {name: name, in: query, description: Require a read or a receipt for this name., schema: {type: string}}
         - {name: strict, in: query, description: Require a strict search., schema: *flag}
         - {name: nonce, in: query, description: Require this nonce., schema: {$ref: "#/components/schemas/NonceInput"}}
       requestBody:
@@ -354,12 +404,13 @@ components:
       properties: {status: {type: string, enum: [ok, ready]}}
     Trust:
       type: object
-      required: [format, network, master_key, ca]
+      required: [format, network, master_key, ca, replicas]
       properties:
         format: {type: integer}
         network: &network {type: string, pattern: "^[0-9a-f]{32}$"}
         master_key: &bytes {type: string, contentEncoding: base64}
         ca: *bytes
+        replicas: {type: integer, minimum: 3, maximum: 20}
     Hop:
       type: object
       required: [node, hardware, from, to, guards]
@@ -438,6 +489,43 @@ components:
         nodes: *ids
         next: *idOrNull
         pages: {type: array, minItems: 1, items: {$ref: "#/components/schemas/Range"}}
+    SignedRecord:
+      type: object
+      description: docs/directory.md gives the bytes to sign.
+      required: [publisher, sequence, signature]
+      additionalProperties: false
+      properties:
+        value: {type: string, contentEncoding: base64, description: Up to 16 KiB; empty by default.}
+        publisher: {type: string, description: The Ed25519 public key., pattern: "^[0-9a-fA-F]{64}$"}
+        sequence: {type: integer, minimum: 1, maximum: 9007199254740991}
+        expires: &expires {type: [string, "null"], format: date-time}
+        signature: *bytes
+    Record:
+      type: object
+      required: [kind, network, time, name, present, value, publisher, digest, sequence, expires, deleted, target, nonce, replicas, signers, hops, proof]
+      properties:
+        kind: {enum: [record, receipt]}
+        verified: *verified
+        network: *network
+        time: *time
+        name: *text
+        present: {type: boolean}
+        value: {type: [string, "null"], contentEncoding: base64, description: Null unless present.}
+        publisher: &ofRecord {type: [string, "null"], description: Null if the name was never published., pattern: "^[0-9a-f]{64}$"}
+        digest: *ofRecord
+        sequence: {type: integer, minimum: 0}
+        expires: *expires
+        deleted: {type: boolean}
+        target: *id
+        nonce: *hex
+        replicas: *ids
+        signers: *ids
+        hops: *hops
+        proof: *bytes
+        type: {const: "urn:skipguard:problem:absent", description: "Only in a 404, like the next three."}
+        title: *text
+        status: {const: 404}
+        detail: *text
     Verdict:
       required: [verified]
       oneOf:
@@ -445,9 +533,10 @@ components:
         - $ref: "#/components/schemas/Name"
         - $ref: "#/components/schemas/Range"
         - $ref: "#/components/schemas/Pages"
+        - $ref: "#/components/schemas/Record"
     Node:
       type: object
-      required: [id, name, state, hardware, address, table, guards, wards, certificate]
+      required: [id, name, state, hardware, address, table, guards, wards, certificate, directory]
       properties:
         id: *id
         name: *name
@@ -464,6 +553,10 @@ components:
           type: [object, "null"]
           required: [version, not_before, not_after]
           properties: {version: {type: integer}, not_before: *time, not_after: *time}
+        directory:
+          type: object
+          required: [catching_up, used, quota]
+          properties: {catching_up: {type: boolean}, used: &size {type: integer, description: In bytes.}, quota: *size}
     NodeState:
       type: object
       required: [id, state]

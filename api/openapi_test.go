@@ -91,7 +91,9 @@ func (c *contract) validate(text []byte, keys ...string) error {
 	return schema.Validate(value)
 }
 
-func documentedPath(pattern string) string { return strings.Replace(pattern, "*", "{path}", 1) }
+func documentedPath(pattern string) string {
+	return strings.NewReplacer("records/*", "records/{name}", "*", "{path}").Replace(pattern)
+}
 
 func (c *contract) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	if req.Header.Get("Upgrade") != "" || req.Method == http.MethodHead {

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"net/http"
 	"strings"
@@ -122,7 +123,11 @@ func (r *router) fail(w http.ResponseWriter, req *http.Request, err error) {
 	if p.Status == http.StatusServiceUnavailable || p.Status == http.StatusTooManyRequests {
 		w.Header().Set("Retry-After", "1")
 	}
-	r.send(w, p.Status, problem.MediaType, p)
+	var document any = p
+	if proven, ok := errors.AsType[absentError](err); ok {
+		document = proven
+	}
+	r.send(w, p.Status, problem.MediaType, document)
 }
 
 func (r *router) send(w http.ResponseWriter, status int, mediaType string, value any) {

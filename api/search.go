@@ -9,6 +9,8 @@ import (
 	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -48,19 +50,25 @@ func (a *nodeAPI) searchName(req *http.Request) (any, error) {
 
 // answer runs q at the node that the query parameter named initiator chooses.
 func (a *nodeAPI) answer(req *http.Request, initiator string, q query) (any, error) {
-	nonce, err := param(req, "nonce", answer.ParseNonce)
-	if err != nil {
-		return nil, err
-	}
-	if nonce == nil {
-		nonce = newNonce()
-	}
-	n, err := a.node(req, initiator)
+	n, nonce, err := a.initiator(req, initiator)
 	if err != nil {
 		return nil, err
 	}
 	found, _, err := a.run(req.Context(), n, nonce, q, nil)
 	return found, err
+}
+
+// initiator returns the node that the query parameter with this name chooses, and the nonce for it to use.
+func (a *nodeAPI) initiator(req *http.Request, name string) (*node.Node, []byte, error) {
+	nonce, err := param(req, "nonce", answer.ParseNonce)
+	if err != nil {
+		return nil, nil, err
+	}
+	if nonce == nil {
+		nonce = newNonce()
+	}
+	n, err := a.node(req, name)
+	return n, nonce, err
 }
 
 // refuseStrict keeps a caller from taking a plain answer for a strict one.
@@ -77,13 +85,19 @@ func (a *nodeAPI) verify(req *http.Request) (any, error) {
 	upper, errUpper := idParam(req, "to")
 	nonce, errNonce := param(req, "nonce", answer.ParseNonce)
 	strict, errStrict := param(req, "strict", parseBool)
-	if err := cmp.Or(errTarget, errUpper, errNonce, errStrict); err != nil {
+	name, errName := param(req, "name", record.Normalize)
+	if err := cmp.Or(errTarget, errUpper, errNonce, errStrict, errName); err != nil {
 		return nil, err
 	}
 	body, err := readText(req, maxAnswerBody)
 	if err != nil {
 		return nil, err
 	}
-	verified, err := answer.Verify(a.trust, body, guard.Expect{Target: target, Upper: upper, Strict: strict, Nonce: nonce})
+	expect := guard.Expect{Target: target, Upper: upper, Strict: strict, Nonce: nonce}
+	if name != "" {
+		verified, err := answer.VerifyRecord(a.trust, body, name, expect)
+		return answer.Verdict{Answer: verified}, err
+	}
+	verified, err := answer.Verify(a.trust, body, expect)
 	return answer.Verdict{Answer: verified}, err
 }

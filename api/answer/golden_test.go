@@ -39,6 +39,7 @@ type goldenCase struct {
 type expect struct {
 	Target *skipgraph.ID `json:"target,omitempty"`
 	Upper  *skipgraph.ID `json:"upper,omitempty"`
+	Name   string        `json:"name,omitempty"`
 	Strict bool          `json:"strict,omitempty"`
 	Nonce  string        `json:"nonce,omitempty"`
 	// Now is in milliseconds since 1970.
@@ -54,7 +55,7 @@ func must[T any](value T, err error) T {
 
 // TestGolden judges the answers that every verifier must judge alike.
 func TestGolden(t *testing.T) {
-	made := golden{must(json.Marshal(network.Trust)), slices.Concat(searchCases(t), strictCases(t), rangeCases(t), nameCases(t))}
+	made := golden{must(json.Marshal(network.Trust)), slices.Concat(searchCases(t), strictCases(t), rangeCases(t), nameCases(t), recordCases(t))}
 	data := append(must(json.MarshalIndent(made, "", " ")), '\n')
 	if *update {
 		if err := os.WriteFile(goldenPath, data, 0o600); err != nil {
@@ -73,6 +74,11 @@ func TestGolden(t *testing.T) {
 			e.Now = time.UnixMilli(c.Expect.Now)
 		}
 		got, err := answer.Verify(network.Trust, []byte(c.Text), e)
+		if c.Expect.Name != "" && err == nil {
+			if _, err = answer.VerifyRecord(network.Trust, []byte(c.Text), c.Expect.Name, e); err != nil {
+				got = nil
+			}
+		}
 		want := map[string]error{rejected: guard.ErrRejected, malformed: guard.ErrMalformed}[c.Verdict]
 		if !errors.Is(err, want) || (got == nil) == (err == nil) {
 			t.Errorf("%s: got %v, want it %s", c.Name, err, c.Verdict)

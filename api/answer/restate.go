@@ -51,7 +51,7 @@ func compare(path string, got, want any) error {
 			return compareItems(path, got, want)
 		}
 	default:
-		if got == want || path == ".time" && sameInstant(got, want) {
+		if got == want || (path == ".time" || path == ".expires") && sameInstant(got, want) {
 			return nil
 		}
 	}

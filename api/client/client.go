@@ -29,14 +29,19 @@ type Config struct {
 	Trust *guard.Trust
 	// Nodes are the URLs of nodes' APIs, in the order in which to try them.
 	Nodes []string
+	// Tokens are the api.token of each node, in the same order, or one token for
+	// all. Only writes need them, and send them.
+	Tokens []string
 	// Transport carries the requests. If nil, [http.DefaultTransport] does.
 	Transport http.RoundTripper
 }
 
-// A Client makes verified searches. It is safe for concurrent use.
+// A Client makes verified searches, reads and writes. It is safe for concurrent use.
 type Client struct {
 	trust *guard.Trust
 	nodes []server
+	// writers are the same nodes, with their tokens.
+	writers []server
 }
 
 // New checks the configuration and returns a client. It contacts no node.
@@ -44,13 +49,22 @@ func New(config Config) (*Client, error) {
 	if config.Trust == nil || len(config.Nodes) == 0 {
 		return nil, fault.BadInput.Errorf("a client needs a trust file and the URL of at least one node")
 	}
+	if n := len(config.Tokens); n > 1 && n != len(config.Nodes) {
+		return nil, fault.BadInput.Errorf("there are %d tokens for %d nodes: give one for each, or one for all", n, len(config.Nodes))
+	}
 	c := &Client{trust: config.Trust}
-	for _, address := range config.Nodes {
+	for i, address := range config.Nodes {
 		node, err := newServer(address, config.Transport, maxAnswer)
 		if err != nil {
 			return nil, err
 		}
 		c.nodes = append(c.nodes, node)
+		if len(config.Tokens) > 0 {
+			if node.token = config.Tokens[i%len(config.Tokens)]; !isToken(node.token) {
+				return nil, fault.BadInput.Errorf("the token for %s is empty, or not one word of ASCII: use the node's api.token", node)
+			}
+		}
+		c.writers = append(c.writers, node)
 	}
 	return c, nil
 }

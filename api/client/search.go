@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/api/answer"
+	"github.com/skipguard/skipguard/api/internal/problem"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -85,6 +87,9 @@ func (c *Client) Name(ctx context.Context, prefix string) (*NameResult, error) {
 
 // A question is a request whose answer must be a T.
 type question[T answer.Answer] struct {
+	// method is GET if it is empty. With any other, the question is a write.
+	method string
+	body   []byte
 	path   string
 	query  url.Values
 	expect guard.Expect
@@ -105,14 +110,27 @@ func (q question[T]) ask(ctx context.Context, trust *guard.Trust, nodes []server
 			break
 		}
 	}
-	err := errors.Join(failures...)
+	return none, Receipt{}, q.classify(errors.Join(failures...))
+}
+
+// classify gives the failures of all nodes one kind. A node chooses it only
+// among those that the question can meet.
+func (q question[T]) classify(err error) error {
 	if errors.Is(err, guard.ErrRejected) {
-		return none, Receipt{}, fault.NotVerified.Wrap(err)
+		return fault.NotVerified.Wrap(err)
 	}
 	if q.expect.Strict && errors.Is(err, ErrRefused) {
-		return none, Receipt{}, fault.Refused.Wrap(err)
+		return fault.Refused.Wrap(err)
 	}
-	return none, Receipt{}, fault.NoAnswer.Wrap(err)
+	for _, kind := range refusals {
+		if q.method != "" && errors.Is(err, kind) {
+			return kind.Errorf("refused (%s): %w", string(kind), err)
+		}
+	}
+	if errors.Is(err, ErrNoQuorum) {
+		return fault.NoQuorum.Errorf("no quorum: %w", fault.NoAnswer.Wrap(err))
+	}
+	return fault.NoAnswer.Wrap(err)
 }
 
 func (q question[T]) askOne(ctx context.Context, trust *guard.Trust, node server) (none T, raw []byte, err error) {
@@ -121,7 +139,9 @@ func (q question[T]) askOne(ctx context.Context, trust *guard.Trust, node server
 	_, _ = rand.Read(expect.Nonce) // It never fails.
 	query := url.Values{"nonce": {hex.EncodeToString(expect.Nonce)}}
 	maps.Copy(query, q.query)
-	if raw, err = node.call(ctx, http.MethodGet, q.path, query, nil); err != nil {
+	raw, err = node.call(ctx, cmp.Or(q.method, http.MethodGet), q.path, query, q.body)
+	// A claim of absence must carry its proof, and is judged like any answer.
+	if p, ok := errors.AsType[*Problem](err); err != nil && (!ok || problem.Kind(p.Type) != fault.Absent) {
 		return none, nil, err
 	}
 	expect.Now = time.Now()

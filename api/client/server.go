@@ -36,8 +36,14 @@ func (p *Problem) Error() string {
 	}, fmt.Sprintf("%.*s", maxDetail, p.Detail))
 }
 
-// Unwrap returns the class of failure that the type names.
-func (p *Problem) Unwrap() error { return problem.Kind(p.Type) }
+// Unwrap returns the class of failure that the type names. A server's word is
+// never an [ErrAbsent].
+func (p *Problem) Unwrap() error {
+	if kind := problem.Kind(p.Type); kind != fault.Absent {
+		return kind
+	}
+	return fault.NoAnswer
+}
 
 // A server is one node or TTP, as seen through HTTP.
 type server struct {
@@ -66,7 +72,7 @@ func newServer(address string, transport http.RoundTripper, maxReply int64) (ser
 
 func (s server) String() string { return s.base.Redacted() }
 
-// call returns the body of a successful reply.
+// call returns the body of a successful reply, or of a [*Problem] along with that.
 func (s server) call(ctx context.Context, method, path string, query url.Values, body []byte) ([]byte, error) {
 	target := s.base.JoinPath(path)
 	target.RawQuery = query.Encode()
@@ -96,7 +102,7 @@ func (s server) call(ctx context.Context, method, path string, query url.Values,
 	case int64(len(reply)) > s.maxReply:
 		return nil, fault.NoAnswer.Errorf("the reply is larger than %d MiB", s.maxReply>>20)
 	case resp.StatusCode/100 != 2:
-		return nil, parseProblem(resp.StatusCode, reply)
+		return reply, parseProblem(resp.StatusCode, reply)
 	}
 	return reply, nil
 }

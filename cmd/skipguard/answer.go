@@ -2,7 +2,9 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/skipguard/skipguard/api/answer"
 )
@@ -23,6 +25,8 @@ func (o *output) printAnswer(verified answer.Answer, scope string) error {
 		lines = rangeLines(pages)
 	case *answer.Pages:
 		lines = rangeLines(a)
+	case *answer.Record:
+		lines = recordLines(a)
 	default:
 		return fmt.Errorf("an answer of type %T has no printed form", verified)
 	}
@@ -84,5 +88,44 @@ func rangeLines(r *answer.Pages) []string {
 		"Network  "+r.Pages[0].Network,
 		"Time     "+when,
 		fmt.Sprintf("Proof    %d bytes in %s, signed by each hop, each member and their guards", size, pages),
+	)
+}
+
+func recordLines(r *answer.Record) []string {
+	state := "present"
+	switch {
+	case r.Kind == answer.KindReceipt && r.Deleted:
+		state = "deleted; this is the receipt"
+	case r.Kind == answer.KindReceipt:
+		state = "stored; this is the receipt"
+	case !r.Present:
+		state = "proven absent: " + r.Absence()
+	}
+	lines := []string{fmt.Sprintf("Name     %q", r.Name), "Record   " + state}
+	if r.Present {
+		lines = append(lines, fmt.Sprintf("Value    %d bytes: %.*q", len(r.Value), maxShownValue, r.Value))
+		if utf8.RuneCount(r.Value) > maxShownValue {
+			lines[len(lines)-1] += "..."
+		}
+	}
+	if r.Publisher != nil {
+		lines = append(lines, "Key      "+*r.Publisher, fmt.Sprintf("Sequence %d", r.Sequence))
+	}
+	if r.Expires != nil {
+		lines = append(lines, "Expires  "+*r.Expires)
+	}
+	lines = append(lines, "", "Replica\tSigned")
+	for _, id := range r.Replicas {
+		signed := "-"
+		if slices.Contains(r.Signers, id) {
+			signed = "yes"
+		}
+		lines = append(lines, fmt.Sprintf("%s\t%s", id, signed))
+	}
+	return append(lines,
+		"",
+		"Network  "+r.Network,
+		"Time     "+r.Time,
+		fmt.Sprintf("Proof    %d bytes, signed by %d of the %d replicas", len(r.Proof), len(r.Signers), len(r.Replicas)),
 	)
 }

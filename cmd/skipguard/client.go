@@ -19,6 +19,8 @@ type clientFlags struct {
 	nodes []string
 	trust trustFlag
 	file  string
+	// tokens are set for a write.
+	tokens []string
 }
 
 func (f *clientFlags) add(cmd *cobra.Command) {
@@ -32,12 +34,13 @@ func (f *clientFlags) client() (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return client.New(client.Config{Trust: trust, Nodes: f.nodes})
+	return client.New(client.Config{Trust: trust, Nodes: f.nodes, Tokens: f.tokens})
 }
 
 // explain adds a hint to a client's error if nothing replied at the default URL.
 func (*clientFlags) explain(cmd *cobra.Command, err error) error {
-	if errors.Is(err, client.ErrNoAnswer) && !errors.Is(err, fault.Forming) && !errors.Is(err, fault.NotFound) && !cmd.Flags().Changed("node") {
+	replied := errors.Is(err, fault.Forming) || errors.Is(err, fault.NotFound) || errors.Is(err, fault.NoQuorum)
+	if errors.Is(err, client.ErrNoAnswer) && !replied && !cmd.Flags().Changed("node") {
 		return fmt.Errorf(`%w: pass --node, or start "skipguard demo"`, err)
 	}
 	return err
@@ -45,6 +48,14 @@ func (*clientFlags) explain(cmd *cobra.Command, err error) error {
 
 // report saves and prints a verified answer.
 func (f *clientFlags) report(out *output, verified answer.Answer, receipt client.Receipt) error {
+	if err := f.save(out, receipt); err != nil {
+		return err
+	}
+	return out.printAnswer(verified, "with a fresh nonce")
+}
+
+// save names the nodes that failed, and writes the answer to --out.
+func (f *clientFlags) save(out *output, receipt client.Receipt) error {
 	for _, failure := range receipt.Skipped {
 		out.notef("skipguard: skipped %v\n", failure)
 	}
@@ -56,5 +67,5 @@ func (f *clientFlags) report(out *output, verified answer.Answer, receipt client
 			out.notef("skipguard: %s is larger than the %d MiB that \"verify\" reads: save narrower ranges\n", f.file, textfile.MaxSize>>20)
 		}
 	}
-	return out.printAnswer(verified, "with a fresh nonce")
+	return nil
 }

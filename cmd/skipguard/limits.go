@@ -13,3 +13,6 @@ const (
 	// drainTimeout is how long requests may take to finish after a signal.
 	drainTimeout = 5 * time.Second
 )
+
+// maxShownValue is how many characters of a value a summary shows.
+const maxShownValue = 100

@@ -56,7 +56,8 @@ func rootCommand(out *output) *cobra.Command {
 Start with "skipguard demo". Each flag can also be set in the environment:
 --api-listen is SKIPGUARD_API_LISTEN.
 
-Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answer.`,
+Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answer,
+4 record proven absent.`,
 		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -71,6 +72,10 @@ Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answe
 		searchCommand(out),
 		rangeCommand(out),
 		nameCommand(out),
+		keygenCommand(out),
+		putCommand(out),
+		getCommand(out),
+		deleteCommand(out),
 		verifyCommand(out),
 		group("tpm", "Examine this machine's TPM", tpmCheckCommand(out)),
 		versionCommand(out),

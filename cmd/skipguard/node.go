@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
 
+	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/skipguard/skipguard/api"
@@ -45,6 +47,7 @@ A signal stops it for a restart; "skipguard leave" takes it out of the network.`
 	flags.StringVar(&config.Invite, "invite", "", "spend this `TOKEN` to register; SKIPGUARD_INVITE keeps it out of process lists")
 	flags.StringVar(&config.TPM, "tpm", "", "take the node's identity from the TPM at this `DEVICE_OR_SOCKET`, like /dev/tpmrm0")
 	flags.StringVar(&config.EKCertificate, "ek-cert", "", "the `FILE` with the TPM's EK certificate, if the TPM does not hold it")
+	quota := flags.String("quota", humanize.IBytes(node.DefaultQuota), "take records up to this `SIZE` in all, like 500MB or 2GiB")
 	require(cmd, "ttp")
 	config.Log = addLogFlag(cmd, out, slog.LevelInfo)
 
@@ -55,6 +58,9 @@ A signal stops it for a restart; "skipguard leave" takes it out of the network.`
 		}
 		if config.EKCertificate != "" && config.TPM == "" {
 			return fault.BadInput.Errorf("--ek-cert is the certificate of a TPM: pass --tpm too")
+		}
+		if config.Quota, err = parseQuota(*quota); err != nil {
+			return err
 		}
 		config.Dir, config.Invite = string(data), strings.TrimSpace(config.Invite)
 		if config.Trust, err = trust.read(); err != nil {
@@ -96,4 +102,13 @@ A signal stops it for a restart; "skipguard leave" takes it out of the network.`
 		})
 	}
 	return cmd
+}
+
+func parseQuota(text string) (int64, error) {
+	size, err := humanize.ParseBytes(strings.TrimSpace(text))
+	// The library would read the decimal comma of 1,5GB as 15GB.
+	if err != nil || size == 0 || size > math.MaxInt64 || strings.Contains(text, ",") {
+		return 0, fault.BadInput.Errorf("--quota %.40q is not a size: give a positive one, like 500MB or 1.5GiB", text)
+	}
+	return int64(size), nil
 }

@@ -39,8 +39,10 @@ func (o *output) notef(format string, args ...any) {
 }
 
 // interactive reports whether notes go to a terminal.
-func (o *output) interactive() bool {
-	info, err := o.stderr.Stat()
+func (o *output) interactive() bool { return isTerminal(o.stderr) }
+
+func isTerminal(f *os.File) bool {
+	info, err := f.Stat()
 	return err == nil && info.Mode()&os.ModeCharDevice != 0
 }
 

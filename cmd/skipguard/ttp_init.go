@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/ttp"
 )
@@ -24,6 +25,7 @@ A master key that is already in the folder is never overwritten.`,
 	}
 	data.add(cmd, "keep the TTP's key and state in this folder")
 	cmd.Flags().DurationVar(&params.Lease, "lease", ttp.DefaultLease, "how long a node's certificate holds")
+	cmd.Flags().IntVar(&params.Replicas, "replicas", guard.DefaultReplicas, "keep each record on `N` nodes")
 	cmd.Flags().StringVar(&params.EKRoots, "ek-roots", "", "admit the TPMs of the makers whose root certificates are in `FILE_OR_DIR`")
 	cmd.Flags().StringVar(&params.Require, "require", "", "`WHAT` every node must have: "+ttp.RequireTPM+" or "+ttp.RequireBoth)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -32,6 +34,9 @@ A master key that is already in the folder is never overwritten.`,
 		}
 		if params.Lease <= 0 {
 			return fault.BadInput.Errorf("--lease must be positive, like 1h")
+		}
+		if params.Replicas < guard.MinReplicas || params.Replicas > guard.MaxReplicas {
+			return fault.BadInput.Errorf("--replicas must be from %d to %d", guard.MinReplicas, guard.MaxReplicas)
 		}
 		dir := string(data)
 		trust, err := ttp.Init(dir, params)

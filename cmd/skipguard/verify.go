@@ -29,6 +29,8 @@ The verdict says what was true at the time of the search, however long ago.`,
 	cmd.Flags().String("target", "", "require a search for this `ID` or, with --to, a range that begins there")
 	cmd.Flags().String("to", "", "require a range that ends at this `ID`, with all of its pages")
 	cmd.Flags().StringVar(&nonce, "nonce", "", "require that the search had this nonce, in `HEX`")
+	cmd.Flags().String("name", "", "require a read or a receipt for this `NAME`")
+	addPublisherFlag(cmd)
 	strict := cmd.Flags().Bool("strict", false, "require a strict search")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		expect := guard.Expect{Strict: *strict}
@@ -55,7 +57,7 @@ The verdict says what was true at the time of the search, however long ago.`,
 		if err != nil {
 			return err
 		}
-		verified, err := answer.Verify(trust, text, expect)
+		verified, err := verifyAsAsked(cmd, trust, text, expect)
 		if err != nil {
 			return err
 		}
@@ -65,6 +67,25 @@ The verdict says what was true at the time of the search, however long ago.`,
 		return out.printAnswer(verified, "as of the time above")
 	}
 	return cmd
+}
+
+// verifyAsAsked also makes the checks of --name and --publisher.
+func verifyAsAsked(cmd *cobra.Command, trust *guard.Trust, text []byte, expect guard.Expect) (answer.Answer, error) {
+	publisher, err := publisherFlag(cmd)
+	name := cmd.Flag("name")
+	switch {
+	case err != nil:
+		return nil, err
+	case !name.Changed && publisher != "":
+		return nil, fault.BadInput.Errorf("--publisher needs --name: one key can publish many names")
+	case !name.Changed:
+		return answer.Verify(trust, text, expect)
+	}
+	r, err := answer.VerifyRecord(trust, text, name.Value.String(), expect)
+	if err != nil {
+		return nil, err
+	}
+	return r, checkPublisher(r, publisher)
 }
 
 // idFlag returns nil if the flag was not given.
@@ -91,17 +112,22 @@ func nextPage(a answer.Answer) *skipgraph.ID {
 	return nil
 }
 
-// readInput reads a file, or standard input for "-". A signal does not
-// interrupt a read from a terminal, so that one is left behind when ctx ends.
+// readInput reads a file, or standard input for "-".
 func readInput(ctx context.Context, path string) ([]byte, error) {
 	if path != "-" {
 		return textfile.Read(path)
 	}
+	return untilInterrupted(ctx, func() ([]byte, error) { return textfile.ReadAll(os.Stdin) })
+}
+
+// untilInterrupted leaves read behind when ctx ends, since a signal does not
+// interrupt a read from a terminal.
+func untilInterrupted(ctx context.Context, read func() ([]byte, error)) ([]byte, error) {
 	var text []byte
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		text, err = textfile.ReadAll(os.Stdin)
+		text, err = read()
 		done <- err
 	}()
 	select {

@@ -1,17 +1,21 @@
 // Runs the real binary and a real browser for the tests.
 
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 
 const binary = process.env.SKIPGUARD_BIN || fileURLToPath(new URL('../../bin/skipguard', import.meta.url));
 
 export const chromiumPath = (process.env.PATH ?? '').split(delimiter)
   .flatMap((folder) => ['chromium', 'chromium-browser'].map((name) => join(folder, name)))
   .find((path) => existsSync(path));
+
+/** Runs a command that must succeed, and returns what it prints. */
+export const run = async (...args) => JSON.parse((await promisify(execFile)(binary, [...args, '--json'])).stdout);
 
 /**
  * Starts a daemon, and returns what it prints once it is up, with a way to stop it.

@@ -8,6 +8,7 @@ import { after, before, describe, it } from 'node:test';
 import { chromium } from 'playwright-core';
 import { adminCases } from './admin.js';
 import { churnCases } from './churn.js';
+import { directoryCases } from './directory.js';
 import { chromiumPath, startDemo, watchedPage } from './harness.js';
 import { liveCases } from './live.js';
 import { proofCases } from './proofs.js';
@@ -33,7 +34,7 @@ describe('the pages, in Chromium', { skip }, () => {
 
   // Each case gets a fresh tab, and fails on any console error that it does not
   // take out of errors itself. The live and churn cases come last: they change the network.
-  for (const [name, run] of Object.entries({ ...searchCases, ...proofCases, ...adminCases, ...churnCases, ...liveCases })) {
+  for (const [name, run] of Object.entries({ ...searchCases, ...proofCases, ...directoryCases, ...adminCases, ...churnCases, ...liveCases })) {
     it(name, async (t) => {
       const { page, errors } = await watchedPage(browser, { reducedMotion: 'reduce', permissions: ['clipboard-read', 'clipboard-write'] });
       t.after(() => page.close());

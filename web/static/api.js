@@ -40,6 +40,8 @@ export async function request(path, { method = 'GET', params = {}, body, token }
     throw new Problem('internal', `${location.host} answered with status ${response.status}`);
   }
   const { type, detail } = JSON.parse(text);
+  // A claim of absence must carry its proof, and is checked like any answer.
+  if (type === 'urn:skipguard:problem:absent') return text;
   throw new Problem(type.split(':').pop(), detail);
 }
 

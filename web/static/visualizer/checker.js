@@ -9,8 +9,10 @@ import { verifyInBackground } from './background.js';
 /** @typedef {{hops: Hop[], nonce: string, time: string, proof: string}} Path */
 /** @typedef {Path & {kind: 'search' | 'name', target: ID, owner: ID, exact: boolean, strict: boolean, quotes?: {node: ID, counter: string}[], prefix?: string}} OwnerAnswer */
 /** @typedef {Path & {kind: 'range', from: ID, to: ID, nodes: ID[], next: ID | null, successors: {node: ID, hardware: string, guards: ID[]}[], pages?: Path[]}} RangeAnswer */
-/** @typedef {OwnerAnswer | RangeAnswer} Answer */
-/** @typedef {{target?: ID, upper?: ID, strict?: boolean, nonce?: string, now?: number}} Expect */
+/** @typedef {Path & {name: string, target: ID, present: boolean, value: string | null, publisher: string | null, sequence: number, expires: string | null, deleted: boolean, replicas: ID[], signers: ID[]}} Held */
+/** @typedef {(Held & {kind: 'record'}) | (Held & {kind: 'receipt'})} RecordAnswer */
+/** @typedef {OwnerAnswer | RangeAnswer | RecordAnswer} Answer */
+/** @typedef {{name?: string, target?: ID, upper?: ID, strict?: boolean, nonce?: string, now?: number}} Expect */
 /** @typedef {'node' | 'browser' | 'own-trust'} Basis Who checked: the node, or this browser with the node's or the user's trust file. */
 /** @typedef {{basis: Basis, answer: Answer} | {basis: Basis, answer?: undefined, reason: string}} Verdict */
 /** @typedef {{network: string}} Trust */

@@ -19,6 +19,7 @@ const code = (text) => html('code', {}, text);
  * @param {Answer} answer
  */
 export function claim(answer) {
+  if (answer.kind === 'record' || answer.kind === 'receipt') return recordClaim(answer);
   if (answer.kind === 'range') {
     const end = answer.next ? [' to just below ', code(answer.next)] : [' to ', code(answer.to)];
     return [`The network had exactly ${count(answer.nodes.length, 'member')} from `, code(answer.from), ...end, answer.next ? '. More follow.' : '.'];
@@ -30,12 +31,21 @@ export function claim(answer) {
   return [code(answer.owner), ' was the owner of ', code(answer.target), ', an ID that no member had.'];
 }
 
+/** @param {import('./checker.js').RecordAnswer} answer */
+function recordClaim({ kind, name, present, deleted, expires, replicas, signers }) {
+  const quorum = [`${signers.length} of the ${replicas.length} replicas of `, html('bdi', {}, code(name))];
+  if (kind === 'receipt') return [...quorum, ` signed that they had stored ${deleted ? 'its deletion' : 'this record'}.`];
+  if (present) return [...quorum, ' signed that they held this record, which its publisher signed too.'];
+  const cause = expires ? 'its record had expired' : 'nobody has published it';
+  return [...quorum, ` signed that it was absent: ${deleted ? 'its publisher deleted it' : cause}.`];
+}
+
 /**
  * What the quotes of a strict answer add to its claim.
  * @param {Answer} answer
  */
 export function explainCounters(answer) {
-  if (answer.kind === 'range' || !answer.quotes) return undefined;
+  if (!('quotes' in answer) || !answer.quotes) return undefined;
   const [owner, right] = answer.quotes;
   return [
     `Strict: for this very search, the owner’s TPM signed its counter, ${owner.counter}, and the TPM of its right neighbour `, code(right.node), ` signed ${right.counter}. `,

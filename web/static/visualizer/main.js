@@ -6,6 +6,7 @@ import { adoptToken } from '../token.js';
 import { listEvent } from './activity.js';
 import { check, expireNodeTrust } from './checker.js';
 import { addNode, modeActions } from './demo.js';
+import { offerReads, showRecord } from './directory-panel.js';
 import { followEvents } from './events.js';
 import { acceptFiles, readFile } from './files.js';
 import { Layout } from './layout.js';
@@ -50,6 +51,7 @@ function nodeActions() {
 
 function showPanels() {
   showDetails(result, { layout, reveal, step: player.step, go: (step) => player.go(step), search: (query) => form.submit(query) });
+  showRecord(result?.verdict.answer, { layout, reveal });
   showNode(layout.member(picture.selected ?? ''), { layout, reveal, actions: nodeActions(), close: () => select(undefined) });
 }
 
@@ -156,6 +158,7 @@ async function reload() {
 }
 
 adoptToken();
+offerReads((name) => form.submit({ kind: 'record', name }));
 byId('add-node', HTMLElement).addEventListener('click', addNode);
 acceptFiles(checkFile, () => {
   repeat?.();

@@ -36,7 +36,7 @@ export class QueryForm {
       fill(byId('query-error', HTMLElement), sentence(error));
       return;
     }
-    this.#kind.value = query.kind;
+    if (query.kind !== 'record') this.#kind.value = query.kind; // Records have a form of their own.
     if (query.kind === 'search') this.#strict.checked = Boolean(query.strict);
     for (const input of this.#inputs) input.value = fields[input.id] ?? input.value;
     // A link may name an initiator that has gone, or come from a demo to a real node.

@@ -5,27 +5,35 @@ import { FIRST_ID, LAST_ID, parseID, randomHex } from '../id.js';
 import { check } from './checker.js';
 
 /** @typedef {import('../id.js').ID} ID */
-/** @typedef {{via?: ID} & ({kind: 'search', target: ID, strict?: 'true'} | {kind: 'range', lower: ID, upper: ID} | {kind: 'name', prefix: string})} Query */
+/** @typedef {{via?: ID} & ({kind: 'search', target: ID, strict?: 'true'} | {kind: 'range', lower: ID, upper: ID} | {kind: 'name', prefix: string} | {kind: 'record', name: string})} Query */
 
 /**
  * Reads a query from the fields of the form, which a shared URL has too.
  * @param {Record<string, string | undefined>} fields
  * @returns {Query}
  */
-export function parseQuery({ kind = 'search', target = '', lower = '', upper = '', prefix = '', strict = 'false', via: initiator }) {
+export function parseQuery({ kind = 'search', target = '', lower = '', upper = '', prefix = '', name = '', strict = 'false', via: initiator }) {
   const via = initiator ? parseID(initiator) : undefined;
   // A link that means to be strict must never give a normal search.
   if (strict !== 'true' && strict !== 'false') throw new Error('“strict” is true or false');
   if (kind === 'search') return { kind, target: parseID(target.trim() || `0x${randomHex(8)}`), strict: strict === 'true' ? strict : undefined, via };
   if (strict === 'true') throw new Error('only a search for the owner of an ID can be strict');
+  if (kind === 'record') return { kind, name: parseName(name), via };
   if (kind === 'name') {
     if (!/^[01]{1,64}$/.test(prefix.trim())) throw new Error('a prefix of a name ID is 1 to 64 bits, like 0110');
     return { kind, prefix: prefix.trim(), via };
   }
-  if (kind !== 'range') throw new Error('the kind of a search is search, range or name');
+  if (kind !== 'range') throw new Error('the kind of a search is search, range, name or record');
   const ends = { lower: parseID(lower.trim() || FIRST_ID), upper: parseID(upper.trim() || LAST_ID) };
   if (ends.lower > ends.upper) throw new Error('“From” is above “To”: swap them, as a range does not wrap around the ring');
   return { kind, ...ends, via };
+}
+
+/** @param {string} text The name of a record. */
+export function parseName(text) {
+  const name = text.normalize('NFC');
+  if (!/^[^\p{Cc}\p{Cs}]+$/u.test(name) || new TextEncoder().encode(name).length > 255) throw new Error('a name is 1 to 255 bytes of text, with no control characters');
+  return name;
 }
 
 /** @param {Query} query */
@@ -65,6 +73,9 @@ function plan(query, limit) {
     }
     case 'name':
       return { path: `/v1/names/${query.prefix}`, params: { from: via }, expect: {}, fields: { kind, prefix: query.prefix } };
+    case 'record':
+      // In the path, the browser would resolve the names . and ..
+      return { path: '/v1/records/', params: { name: query.name, from: via }, expect: { name: query.name }, fields: { kind, name: query.name } };
     case 'range': {
       const ends = { from: query.lower, to: query.upper };
       return { path: '/v1/range', params: { ...ends, via, limit: limit?.toString() }, expect: { target: ends.from, upper: ends.to }, fields: { kind, ...ends } };

@@ -3,7 +3,7 @@ import { bytesToHex } from "@noble/hashes/utils.js";
 import { idText, timeText } from "./encoding.js";
 import { rejected } from "./errors.js";
 import { MAX_SKEW_MS } from "./limits.js";
-import { checkSuccessors } from "./range.js";
+import { checkReplicas, checkSuccessors } from "./range.js";
 import { checkSignature } from "./signature.js";
 import { checkQuotes } from "./strict.js";
 
@@ -22,6 +22,7 @@ export function checkProof(trust, proof, wanted) {
   }
   checkPath(proof);
   checkSuccessors(proof);
+  if (proof.search.replicas) checkReplicas(proof, trust.replicas);
   checkCertificates(proof, proof.search.time);
   checkQuestion(proof, wanted);
   if (wanted.now !== undefined) checkFresh(proof, wanted.now);
@@ -65,7 +66,8 @@ function checkCertificates({ hops, successors }, time) {
  * @param {Proof} proof
  * @param {Wanted} wanted
  */
-function checkQuestion({ search }, { target, upper, strict, nonce }) {
+function checkQuestion({ search }, { name, target, upper, strict, nonce }) {
+  if (name !== undefined) throw rejected("the answer is not from the directory, and one for a name was expected");
   if (target !== undefined && target !== search.target) {
     throw rejected(`the proof is for ${idText(search.target)}, not ${idText(target)}`);
   }

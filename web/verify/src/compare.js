@@ -15,6 +15,7 @@ export function compareAnswer(stated, proven) {
   /** @type {Record<string, unknown>} */
   const filled = { ...NORMAL, ...stated };
   if (parseTime(filled.time) === parseTime(proven.time)) filled.time = proven.time;
+  if (parseTime(filled.expires) === parseTime(proven.expires)) filled.expires = proven.expires;
   // A normal answer must not pass with made-up quotes.
   compareObject(filled, proven.strict === false ? { ...NORMAL, ...proven } : proven, "");
 }

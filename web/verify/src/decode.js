@@ -1,7 +1,7 @@
 // The binary proof: checks 1 to 3 of the format.
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { malformed } from "./errors.js";
-import { MAX_AVOID, MAX_HOPS, MAX_NONCE, MAX_SUCCESSORS, MIN_NONCE } from "./limits.js";
+import { MAX_AVOID, MAX_HOPS, MAX_NONCE, MAX_REPLICAS, MAX_SUCCESSORS, MIN_NONCE } from "./limits.js";
 import { Reader } from "./reader.js";
 
 const MAGIC = "SGPF";
@@ -9,6 +9,7 @@ const VERSION = 1;
 const KIND_SEARCH = 1;
 const KIND_RANGE = 2;
 const KIND_STRICT = 3;
+const KIND_REPLICAS = 4;
 const SOFTWARE = 0;
 const TPM = 1;
 
@@ -30,8 +31,9 @@ export function decodeProof(bytes) {
   const network = reader.bytes(16);
   const search = reader.signed(readSearch);
   const hops = readHops(reader, "hops", MAX_HOPS);
-  const followed = search.strict || search.upper !== null;
-  const successors = followed ? readHops(reader, "successors", search.strict ? 1 : MAX_SUCCESSORS) : [];
+  const followed = search.strict || search.replicas || search.upper !== null;
+  const most = search.replicas ? MAX_REPLICAS - 1 : MAX_SUCCESSORS;
+  const successors = followed ? readHops(reader, "successors", search.strict ? 1 : most) : [];
   const quotes = search.strict ? [readQuote(reader), readQuote(reader)] : [];
   const signature = reader.bytes(48);
   reader.end();
@@ -41,7 +43,7 @@ export function decodeProof(bytes) {
 /** @param {Reader} reader */
 function readSearch(reader) {
   const kind = reader.u8();
-  if (![KIND_SEARCH, KIND_RANGE, KIND_STRICT].includes(kind)) throw malformed(`the proof has the unknown kind ${kind}`);
+  if (![KIND_SEARCH, KIND_RANGE, KIND_STRICT, KIND_REPLICAS].includes(kind)) throw malformed(`the proof has the unknown kind ${kind}`);
   const initiator = reader.u64();
   const target = reader.u64();
   const upper = kind === KIND_RANGE ? reader.u64() : null;
@@ -49,7 +51,7 @@ function readSearch(reader) {
   const time = reader.time();
   const nonce = bytesToHex(reader.bytes(reader.count("bytes of nonce", MIN_NONCE, MAX_NONCE)));
   reader.bytes(8 * reader.count("IDs to avoid", 0, MAX_AVOID));
-  return { strict: kind === KIND_STRICT, initiator, target, upper, time, nonce };
+  return { strict: kind === KIND_STRICT, replicas: kind === KIND_REPLICAS, initiator, target, upper, time, nonce };
 }
 
 /**

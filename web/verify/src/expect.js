@@ -1,33 +1,38 @@
 // What the caller asked for.
 import { MAX_NONCE, MIN_NONCE } from "./limits.js";
+import { isName } from "./record.js";
 
 /**
  * What a proof must match. A live caller passes all that it has.
  * @typedef {object} Expect
  * @property {string | bigint} [target] the ID searched for, or the lower end of a range
  * @property {string | bigint} [upper] the upper end of a range
+ * @property {string} [name] accept only a read or a receipt for this name
  * @property {boolean} [strict] accept only a strict search
  * @property {string} [nonce] in hex
  * @property {number} [now] as from Date.now(); without it the verdict is historical
  */
 
-/** @typedef {{target?: bigint, upper?: bigint, strict: boolean, nonce?: string, now?: number}} Wanted */
+/** @typedef {{name?: string, target?: bigint, upper?: bigint, strict: boolean, nonce?: string, now?: number}} Wanted */
 
 /**
  * A misspelt or unreadable option throws, because to ignore it would skip a check.
  * @param {Expect} expect
  * @returns {Wanted}
  */
-export function parseExpect({ target, upper, strict = false, nonce, now, ...rest }) {
+export function parseExpect({ name, target, upper, strict = false, nonce, now, ...rest }) {
   const [unknown] = Object.keys(rest);
   if (unknown !== undefined) {
-    throw new TypeError(`expect.${unknown} is unknown: use target, upper, strict, nonce or now`);
+    throw new TypeError(`expect.${unknown} is unknown: use name, target, upper, strict, nonce or now`);
   }
   if (typeof strict !== "boolean") throw new TypeError("expect.strict must be true or false");
   if (now !== undefined && !Number.isFinite(now)) {
     throw new TypeError("expect.now must be milliseconds, as from Date.now()");
   }
-  return { target: parseID(target, "target"), upper: parseID(upper, "upper"), strict, nonce: parseNonce(nonce), now };
+  if (name !== undefined && (typeof name !== "string" || !isName(name.normalize("NFC")))) {
+    throw new TypeError("expect.name must be 1 to 255 bytes of text, with no control characters");
+  }
+  return { name: name?.normalize("NFC"), target: parseID(target, "target"), upper: parseID(upper, "upper"), strict, nonce: parseNonce(nonce), now };
 }
 
 /**

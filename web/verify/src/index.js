@@ -1,12 +1,15 @@
 // Verifies Skipguard proofs and answers, as docs/proof-format.md and docs/api.md define them.
 import { builderFor, checkAnswer } from "./answer.js";
 import { checkProof } from "./checks.js";
+import { compareAnswer } from "./compare.js";
 import { decodeProof } from "./decode.js";
+import { proveRecord } from "./directory.js";
+import { fromBase64 } from "./encoding.js";
 import { malformed } from "./errors.js";
 import { parseExpect } from "./expect.js";
 import { isObject, parseJSON } from "./json.js";
 import { checkPages } from "./pages.js";
-import { rangeAnswer, searchAnswer } from "./proven.js";
+import { rangeAnswer, replicasAnswer, searchAnswer } from "./proven.js";
 import { assertTrust } from "./trust.js";
 
 export { VerifyError } from "./errors.js";
@@ -18,6 +21,8 @@ export { parseTrust } from "./trust.js";
 /** @typedef {import("./proven.js").NameAnswer} NameAnswer */
 /** @typedef {import("./proven.js").RangeAnswer} RangeAnswer */
 /** @typedef {import("./pages.js").PagedRange} PagedRange */
+/** @typedef {import("./proven.js").ReplicasAnswer} ReplicasAnswer */
+/** @typedef {import("./directory.js").RecordAnswer} RecordAnswer */
 
 /**
  * Verifies a JSON answer, or a list of range answers. Use the result, not the
@@ -25,7 +30,7 @@ export { parseTrust } from "./trust.js";
  * @param {Trust} trust
  * @param {string | Uint8Array | ArrayBuffer} text as it was received or saved
  * @param {Expect} [expect]
- * @returns {SearchAnswer | NameAnswer | RangeAnswer | PagedRange}
+ * @returns {SearchAnswer | NameAnswer | RangeAnswer | PagedRange | RecordAnswer}
  * @throws {import("./errors.js").VerifyError} unless the answer holds
  */
 export function verifyAnswer(trust, text, expect = {}) {
@@ -34,7 +39,10 @@ export function verifyAnswer(trust, text, expect = {}) {
   const stated = parseJSON(text);
   if (Array.isArray(stated)) return checkPages(trust, stated, wanted);
   if (!isObject(stated)) throw malformed("an answer is a JSON object, or a list of them");
-  return checkAnswer(trust, stated, wanted, builderFor(stated));
+  if (stated.kind !== "record" && stated.kind !== "receipt") return checkAnswer(trust, stated, wanted, builderFor(stated));
+  const proven = proveRecord(trust, fromBase64(stated.proof, "proof"), wanted);
+  compareAnswer(stated, proven);
+  return proven;
 }
 
 /**
@@ -42,7 +50,7 @@ export function verifyAnswer(trust, text, expect = {}) {
  * @param {Trust} trust
  * @param {Uint8Array} bytes
  * @param {Expect} [expect]
- * @returns {SearchAnswer | RangeAnswer}
+ * @returns {SearchAnswer | RangeAnswer | ReplicasAnswer}
  * @throws {import("./errors.js").VerifyError} unless the proof holds
  */
 export function verifyProof(trust, bytes, expect = {}) {
@@ -51,5 +59,6 @@ export function verifyProof(trust, bytes, expect = {}) {
   if (!(bytes instanceof Uint8Array)) throw new TypeError("pass the proof as a Uint8Array, or JSON to verifyAnswer");
   const proof = decodeProof(bytes);
   checkProof(trust, proof, wanted);
+  if (proof.search.replicas) return replicasAnswer(proof);
   return proof.search.upper === null ? searchAnswer(proof) : rangeAnswer(proof);
 }

@@ -3,7 +3,7 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { idBytes, idText, timeText, toBase64 } from "./encoding.js";
 import { rejected } from "./errors.js";
-import { rangeResult } from "./range.js";
+import { rangeResult, replicasOf } from "./range.js";
 import { quoted } from "./strict.js";
 
 /** @import { Hop, Proof } from "./decode.js" */
@@ -16,6 +16,7 @@ import { quoted } from "./strict.js";
 /** @typedef {Omit<SearchAnswer, "kind"> & {kind: "name", prefix: string, name: string}} NameAnswer */
 /** @typedef {{kind: "range", from: string, to: string, nodes: string[], next: string | null}} Range */
 /** @typedef {Common & Range & {successors: Signers[]}} RangeAnswer */
+/** @typedef {Common & {kind: "replicas", target: string, replicas: string[]}} ReplicasAnswer */
 
 /**
  * @param {Proof} proof
@@ -24,6 +25,7 @@ import { quoted } from "./strict.js";
 export function searchAnswer(proof) {
   const { search, hops } = proof;
   if (search.upper !== null) throw rejected("the answer is not a range, but its proof is");
+  if (search.replicas) throw rejected("the proof is not that of a search for an owner");
   const owner = hops[hops.length - 1].certificate.node;
   return {
     kind: "search",
@@ -69,6 +71,15 @@ export function rangeAnswer(proof) {
     successors: proof.successors.map(signers),
     ...common(proof),
   };
+}
+
+/**
+ * @param {Proof} proof
+ * @returns {ReplicasAnswer}
+ */
+export function replicasAnswer(proof) {
+  const replicas = replicasOf(proof).map((hop) => idText(hop.certificate.node));
+  return { kind: "replicas", target: idText(proof.search.target), replicas, ...common(proof) };
 }
 
 /**

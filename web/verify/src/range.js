@@ -1,4 +1,4 @@
-// The successors of a range or strict proof, and what they show.
+// The successors of a proof, and what they show.
 import { idText } from "./encoding.js";
 import { rejected } from "./errors.js";
 
@@ -21,6 +21,23 @@ export function checkSuccessors({ search, hops, successors }) {
     }
     before = certificate;
     reached = node;
+  }
+}
+
+/** @param {Proof} proof */
+export const replicasOf = ({ hops, successors }) => [hops[hops.length - 1], ...successors];
+
+/**
+ * Checks that a proof lists as many replicas as the network keeps, or all of its members.
+ * @param {Proof} proof
+ * @param {number} wanted
+ */
+export function checkReplicas(proof, wanted) {
+  const listed = replicasOf(proof).map((hop) => hop.certificate);
+  if (new Set(listed.map(({ node }) => node)).size < listed.length) throw rejected("a replica is listed twice");
+  const wholeRing = listed[listed.length - 1].right === listed[0].node;
+  if (listed.length > wanted || (listed.length < wanted && !wholeRing)) {
+    throw rejected(`the proof lists ${listed.length} replicas, and the network has ${wanted}`);
   }
 }
 

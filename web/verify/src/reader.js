@@ -22,6 +22,10 @@ export class Reader {
     return this.bytes(1)[0];
   }
 
+  u16() {
+    return this.u8() * 256 + this.u8();
+  }
+
   u64() {
     const { buffer, byteOffset } = this.bytes(8);
     return new DataView(buffer, byteOffset).getBigUint64(0);
@@ -57,7 +61,11 @@ export class Reader {
     return { ...fields, bytes: this.#data.subarray(start, this.#at) };
   }
 
+  rest() {
+    return this.bytes(this.#data.length - this.#at);
+  }
+
   end() {
-    if (this.#at < this.#data.length) throw malformed("bytes follow the proof's signature");
+    if (this.#at < this.#data.length) throw malformed("bytes follow the last signature");
   }
 }

@@ -1,6 +1,6 @@
 // What is signed, and the equation: checks 11 and 12 of the format.
 import { sha256 } from "@noble/hashes/sha2.js";
-import { concatBytes } from "@noble/hashes/utils.js";
+import { concatBytes, hexToBytes } from "@noble/hashes/utils.js";
 import { decodeG1, decodeG2, g2, hashIdentity, hashMessage, pairingsCancel } from "./curve.js";
 import { idBytes, idText, tag } from "./encoding.js";
 import { rejected } from "./errors.js";
@@ -20,6 +20,23 @@ export function checkSignature(trust, proof) {
   const identities = signed.map(({ hop }) => hashIdentities(proof.network, hop)).reduce((sum, point) => sum.add(point));
   pairs.push({ g1: identities, g2: trust.masterKey }, { g1: signature.negate(), g2 });
   if (!pairingsCancel(pairs)) throw rejected("the signature does not hold: the proof was changed or forged");
+}
+
+/**
+ * Tells whether bytes are the sum of the signatures that these nodes made on one message, without their guards.
+ * @param {import("./trust.js").Trust} trust
+ * @param {{node: bigint, key: Uint8Array}[]} signers
+ * @param {Uint8Array} message
+ * @param {Uint8Array} bytes
+ */
+export function nodesSigned(trust, signers, message, bytes) {
+  const signature = decodeG1(bytes);
+  const keys = signers.map(({ key }) => decodeG2(key)).reduce((sum, key) => sum && key && sum.add(key));
+  if (!signature || !keys || keys.is0()) return false;
+  const identities = signers
+    .map(({ node, key }) => hashIdentity(concatBytes(tag("node"), hexToBytes(trust.network), idBytes(node)), key))
+    .reduce((sum, point) => sum.add(point));
+  return pairingsCancel([{ g1: hashMessage(message), g2: keys }, { g1: identities, g2: trust.masterKey }, { g1: signature.negate(), g2 }]);
 }
 
 /**

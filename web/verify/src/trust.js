@@ -5,10 +5,12 @@ import { decodeG2 } from "./curve.js";
 import { fromBase64, tag } from "./encoding.js";
 import { malformed, quote, within } from "./errors.js";
 import { isObject, parseJSON } from "./json.js";
+import { MAX_REPLICAS, MIN_REPLICAS } from "./limits.js";
 
 /**
  * @typedef {object} Trust
  * @property {string} network the network name, in hex
+ * @property {number} replicas how many nodes keep each record
  * @property {import("./curve.js").G2} masterKey
  */
 
@@ -32,7 +34,11 @@ export function parseTrust(input) {
     if (!masterKey) throw malformed('"master_key" is not a valid point');
     const network = bytesToHex(sha256(concatBytes(tag("network"), key)).subarray(0, 16));
     if (file.network !== network) throw malformed('"network" does not follow from "master_key"');
-    return Object.freeze({ network, masterKey });
+    const { replicas } = file;
+    if (typeof replicas !== "number" || !Number.isInteger(replicas) || replicas < MIN_REPLICAS || replicas > MAX_REPLICAS) {
+      throw malformed(`"replicas" must be a number from ${MIN_REPLICAS} to ${MAX_REPLICAS}`);
+    }
+    return Object.freeze({ network, replicas, masterKey });
   });
 }
 

@@ -17,7 +17,7 @@ for (const c of answers.cases) {
 }
 
 test("the result is the answer as a node sends it", () => {
-  for (const name of ["search", "strict", "range, first page", "name"]) {
+  for (const name of ["search", "strict", "range, first page", "name", "record", "record, never published", "receipt"]) {
     assert.deepEqual(verifyAnswer(trust, answerText(name)), JSON.parse(answerText(name)));
   }
 });

@@ -21,6 +21,8 @@ test("unknown fields are ignored, and ca is not needed", () => {
 for (const [name, input, message] of [
   ["null", "null", /trust\.json/],
   ["another format", { ...file, format: 2 }, /reads only 1/],
+  ["no replicas", { ...file, replicas: undefined }, /3 to 20/],
+  ["too few replicas", { ...file, replicas: 2 }, /3 to 20/],
   ["no key", { ...file, master_key: undefined }, /missing/],
   ["another network", { ...file, network: "0".repeat(32) }, /does not follow/],
   ["a key at infinity", withKey(Buffer.alloc(96).fill(0xc0, 0, 1)), /valid point/],

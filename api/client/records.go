@@ -1,0 +1,154 @@
+package client
+
+import (
+	"context"
+	"crypto/ed25519"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/skipguard/skipguard/api/answer"
+	"github.com/skipguard/skipguard/api/internal/write"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/record"
+)
+
+// ErrAbsent means that a name is proven to have no value. No node's word alone causes it.
+var ErrAbsent error = fault.Absent
+
+// These report a node's word on why a read or a write failed.
+var (
+	// ErrNoQuorum means that too few replicas agreed. It is an [ErrNoAnswer] too.
+	ErrNoQuorum error = fault.NoQuorum
+	// ErrNotOwner means that another key published the name first. Use that key, or another name.
+	ErrNotOwner error = fault.NotOwner
+	// ErrRollback means that the record has a later version. Use a greater sequence number.
+	ErrRollback error = fault.Rollback
+	// ErrReplay means that the record was deleted after this write. Use a greater sequence number.
+	ErrReplay error = fault.Replay
+	// ErrContended means that another key is claiming the name. Try again later.
+	ErrContended error = fault.Contended
+	// ErrQuota means that replicas are full. Their operators can raise the quota.
+	ErrQuota error = fault.Quota
+	// ErrStorage means that replicas could not write to their disks.
+	ErrStorage error = fault.Storage
+	// ErrTooLarge means that the name is past 255 bytes, or the value past 16 KiB.
+	ErrTooLarge error = fault.TooLarge
+	// ErrUnauthorized means that [Config.Tokens] lacks the node's token.
+	ErrUnauthorized error = fault.Unauthorized
+)
+
+// refusals are the failures of a write that the caller hears of by name. That
+// of the token is last, as it says least when another node took the request.
+var refusals = []fault.Kind{
+	fault.NotOwner, fault.Rollback, fault.Replay, fault.Contended, fault.Quota, fault.Storage, fault.TooLarge, fault.NotVerified, fault.Unauthorized,
+}
+
+// A RecordResult is a verified read, or the verified receipts for a write.
+type RecordResult struct {
+	*answer.Record
+	Receipt
+}
+
+// Get reads a name. If that is proven absent, it returns the proof along with an
+// [ErrAbsent]. Otherwise it fails as [Client.Search] does.
+//
+// A name belongs to whoever published it first, so compare the result's
+// Publisher with the key that you expect.
+func (c *Client) Get(ctx context.Context, name string) (*RecordResult, error) {
+	name, err := record.Normalize(name)
+	if err != nil {
+		return nil, err
+	}
+	q := question[*answer.Record]{path: recordPath(name), fits: func(r *answer.Record) bool {
+		return r.Kind == answer.KindRecord && r.Name == name
+	}}
+	found, receipt, err := q.ask(ctx, c.trust, c.nodes)
+	if err != nil {
+		return nil, err
+	}
+	if !found.Present {
+		err = fault.Absent.Errorf("%q is proven absent: %s", name, found.Absence())
+	}
+	return &RecordResult{found, receipt}, err
+}
+
+// WriteOptions are the optional parts of a write.
+type WriteOptions struct {
+	// Sequence must be greater than that of the record's last version. Zero means
+	// the greater of that plus one and the clock in milliseconds, or the clock
+	// alone if a read finds no quorum.
+	Sequence uint64
+	// Expires is when the record begins to read as absent. Zero means never.
+	Expires time.Time
+}
+
+// Put publishes a value under a name. It signs with key, which it sends nowhere,
+// and succeeds only with a quorum's receipts for exactly that record.
+//
+// A write that fails may still have reached some replicas, and may yet take effect.
+func (c *Client) Put(ctx context.Context, key ed25519.PrivateKey, name string, value []byte, options WriteOptions) (*RecordResult, error) {
+	return c.write(ctx, key, &record.Record{Name: name, Value: value}, options)
+}
+
+// Delete is [Client.Put] for a deletion, after which the name still belongs to
+// key. Unless a sequence number is given, it leaves alone a name that nobody has
+// published, and returns an [ErrAbsent].
+func (c *Client) Delete(ctx context.Context, key ed25519.PrivateKey, name string, options WriteOptions) (*RecordResult, error) {
+	return c.write(ctx, key, &record.Record{Name: name, Deleted: true}, options)
+}
+
+func (c *Client) write(ctx context.Context, key ed25519.PrivateKey, r *record.Record, options WriteOptions) (*RecordResult, error) {
+	if err := c.sign(ctx, key, r, options); err != nil {
+		return nil, err
+	}
+	body, err := json.Marshal(write.NewBody(r))
+	if err != nil {
+		return nil, err
+	}
+	digest := r.Digest(c.trust.Network())
+	q := question[*answer.Record]{method: http.MethodPut, path: recordPath(r.Name), body: body, fits: func(got *answer.Record) bool {
+		return got.Kind == answer.KindReceipt && *got.Digest == hex.EncodeToString(digest[:])
+	}}
+	if r.Deleted {
+		q.method = http.MethodDelete
+	}
+	stored, receipt, err := q.ask(ctx, c.trust, c.writers)
+	if err != nil {
+		return nil, err
+	}
+	return &RecordResult{stored, receipt}, nil
+}
+
+// sign completes r. It signs before it reads too, so that bad input asks no node.
+func (c *Client) sign(ctx context.Context, key ed25519.PrivateKey, r *record.Record, options WriteOptions) (err error) {
+	if len(key) != ed25519.PrivateKeySize {
+		return fault.BadInput.Errorf("the key has %d bytes, and an Ed25519 private key has %d", len(key), ed25519.PrivateKeySize)
+	}
+	if r.Expires, err = write.Expiry(options.Expires); err != nil {
+		return err
+	}
+	r.Sequence = max(options.Sequence, 1)
+	if err := r.Sign(c.trust.Network(), key); err != nil || options.Sequence != 0 {
+		return err
+	}
+	current, err := c.Get(ctx, r.Name)
+	r.Sequence = uint64(max(time.Now().UnixMilli(), 1))
+	switch {
+	case errors.Is(err, ErrNoQuorum): // A write is what heals a record on which replicas disagree.
+	case current == nil, current.Publisher == nil && r.Deleted:
+		return err
+	case current.Publisher != nil && *current.Publisher == hex.EncodeToString(r.Key[:]):
+		r.Sequence = max(r.Sequence, current.Sequence+1)
+	}
+	return r.Sign(c.trust.Network(), key)
+}
+
+// recordPath makes the name one segment, in which nothing on the way finds dots or slashes to clean up.
+func recordPath(name string) string {
+	return "v1/records/" + strings.ReplaceAll(url.PathEscape(name), ".", "%2E")
+}

@@ -1,0 +1,119 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"net/http"
+	"strings"
+
+	"github.com/skipguard/skipguard/api/answer"
+	"github.com/skipguard/skipguard/api/internal/write"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/record"
+)
+
+const recordsPath = "/v1/records/"
+
+// addWriteRoutes adds those that change the directory, behind a check of the token.
+func (a *nodeAPI) addWriteRoutes(authorize func(http.Handler) http.Handler) {
+	writer, handler := a.router.mux.With(authorize), a.router.serve(http.StatusOK, a.writeRecord)
+	writer.Put(recordsPath+"*", handler)
+	writer.Delete(recordsPath+"*", handler)
+}
+
+func (a *nodeAPI) readRecord(req *http.Request) (any, error) {
+	found, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, name string, nonce []byte) (*record.Answer, error) {
+		return n.Get(ctx, name, nonce)
+	})
+	if err == nil && !found.Present {
+		err = absentError{found}
+	}
+	a.records.observe("read", err)
+	return found, err
+}
+
+func (a *nodeAPI) writeRecord(req *http.Request) (any, error) {
+	receipt, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, name string, nonce []byte) (*record.Answer, error) {
+		r, err := signedRecord(req, name)
+		if err != nil {
+			return nil, err
+		}
+		if err := r.Verify(a.trust); err != nil {
+			return nil, err
+		}
+		return n.Put(ctx, r, nonce)
+	})
+	a.records.observe("write", err)
+	return receipt, err
+}
+
+func (a *nodeAPI) askDirectory(req *http.Request, ask func(context.Context, *node.Node, string, []byte) (*record.Answer, error)) (*answer.Record, error) {
+	name, err := recordName(req)
+	if err != nil {
+		return nil, err
+	}
+	if err := refuseStrict(req); err != nil {
+		return nil, err
+	}
+	n, nonce, err := a.initiator(req, "from")
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(req.Context(), searchTimeout)
+	defer cancel()
+	found, err := ask(ctx, n, name, nonce)
+	if err != nil {
+		return nil, err
+	}
+	return answer.NewRecord(found)
+}
+
+// recordName takes all of the path after the route, decoded once and never
+// cleaned. The parameter is for the names "." and "..", which browsers remove
+// from a path however they are escaped.
+func recordName(req *http.Request) (string, error) {
+	name := strings.TrimPrefix(req.URL.Path, recordsPath)
+	given, err := param(req, "name", record.Normalize)
+	switch {
+	case err != nil:
+		return "", err
+	case given != "" && name != "":
+		return "", fault.BadInput.Errorf("give the name in the path or as a parameter, not both")
+	}
+	return record.Normalize(name + given)
+}
+
+func signedRecord(req *http.Request, name string) (*record.Record, error) {
+	text, err := readText(req, maxRecordBody)
+	if err != nil {
+		return nil, err
+	}
+	var body write.Body
+	if err := decodeStrictly(text, &body); err != nil {
+		return nil, fault.BadInput.Errorf(`the body must be a signed record, like {"value": BASE64, "publisher": HEX, "sequence": 1, "signature": BASE64}: %w`, err)
+	}
+	return body.Record(name, req.Method == http.MethodDelete)
+}
+
+// An absentError is a failure that comes with its proof.
+type absentError struct {
+	proof *answer.Record
+}
+
+func (a absentError) Error() string { return "the name is proven absent: " + a.proof.Absence() }
+func (absentError) Unwrap() error   { return fault.Absent }
+
+// MarshalJSON returns one object that is both a problem document and an answer.
+func (a absentError) MarshalJSON() ([]byte, error) {
+	head, err := json.Marshal(newProblem(a))
+	if err != nil {
+		return nil, err
+	}
+	tail, err := json.Marshal(a.proof)
+	if err != nil {
+		return nil, err
+	}
+	return bytes.Join([][]byte{head[:len(head)-1], tail[1:]}, []byte(",")), nil
+}

@@ -1,0 +1,161 @@
+package main
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/skipguard/skipguard/api/client"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/keyfile"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/ttp"
+)
+
+// writeFlags are those that put and delete share.
+type writeFlags struct {
+	clientFlags
+	keyFile    string
+	tokenFiles []string
+	options    client.WriteOptions
+}
+
+func (f *writeFlags) add(cmd *cobra.Command) {
+	f.clientFlags.add(cmd)
+	cmd.Flags().StringVar(&f.keyFile, "key", "", "sign with the Ed25519 key in this `FILE`, PEM or OpenSSH")
+	cmd.Flags().StringSliceVar(&f.tokenFiles, "token-file", []string{demoPath(ttp.TokenFile)}, "the `FILES` with the api.token of each node in --node, or one for all")
+	cmd.Flags().Uint64Var(&f.options.Sequence, "sequence", 0, "the version's number `N`; by default it follows from the clock and the current version")
+	require(cmd, "key")
+}
+
+func (f *writeFlags) run(cmd *cobra.Command, out *output, write func(*client.Client, ed25519.PrivateKey) (*client.RecordResult, error)) error {
+	if cmd.Flags().Changed("sequence") && f.options.Sequence == 0 {
+		return fault.BadInput.Errorf("--sequence begins at 1")
+	}
+	key, err := keyfile.Read(f.keyFile)
+	if err != nil {
+		return err
+	}
+	for _, path := range f.tokenFiles {
+		token, err := readFlagFile("token", "token-file", path)
+		if err != nil {
+			return err
+		}
+		f.tokens = append(f.tokens, string(token))
+	}
+	c, err := f.client()
+	if err != nil {
+		return err
+	}
+	result, err := write(c, key)
+	if err != nil {
+		return f.explain(cmd, err)
+	}
+	if err := f.report(out, result.Record, result.Receipt); err != nil {
+		return fault.BadInput.Errorf("the write is done, but its receipt is lost: %w", err)
+	}
+	return nil
+}
+
+func putCommand(out *output) *cobra.Command {
+	var flags writeFlags
+	cmd := &cobra.Command{
+		Use:   "put NAME [VALUE] --key FILE",
+		Short: "Publish a signed record, and verify the receipts",
+		Long: `Publish a value of up to 16 KiB under a name, which then belongs to your key.
+The value is VALUE, the contents of --file or, with neither or with -, standard
+input, byte for byte. The key stays on this machine.`,
+		Example: "  skipguard put hosts/example.org --file ssh_host_ed25519_key.pub --key publisher.pem",
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) < 1 || len(args) > 2 {
+				return errors.New("put takes a name and at most one value: quote a value that has spaces")
+			}
+			return nil
+		},
+	}
+	flags.add(cmd)
+	file := cmd.Flags().String("file", "", "take the value from `FILE`")
+	expires := cmd.Flags().String("expires", "", "read as absent from `WHEN` on: in 12h or 90d, or at 2030-01-31T12:00:00Z")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := refuseEmpty(cmd, "file", "expires"); err != nil {
+			return err
+		}
+		return flags.run(cmd, out, func(c *client.Client, key ed25519.PrivateKey) (*client.RecordResult, error) {
+			value, err := readValue(cmd.Context(), out, args[1:], *file)
+			if err != nil {
+				return nil, err
+			}
+			if flags.options.Expires, err = parseExpiry(*expires, time.Now()); err != nil {
+				return nil, err
+			}
+			return c.Put(cmd.Context(), key, args[0], value, flags.options)
+		})
+	}
+	return cmd
+}
+
+func deleteCommand(out *output) *cobra.Command {
+	var flags writeFlags
+	cmd := &cobra.Command{
+		Use:   "delete NAME --key FILE",
+		Short: "Delete a record, and verify the receipts",
+		Long:  "Delete a record. Its name then reads as absent, and still belongs to your key.",
+		Args:  oneArgument("a name, like hosts/example.org"),
+	}
+	flags.add(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return flags.run(cmd, out, func(c *client.Client, key ed25519.PrivateKey) (*client.RecordResult, error) {
+			return c.Delete(cmd.Context(), key, args[0], flags.options)
+		})
+	}
+	return cmd
+}
+
+func readValue(ctx context.Context, out *output, args []string, file string) ([]byte, error) {
+	source := os.Stdin
+	switch {
+	case len(args) > 0 && file != "":
+		return nil, fault.BadInput.Errorf("give the value as an argument or with --file, not both")
+	case len(args) > 0 && args[0] != "-":
+		return []byte(args[0]), nil
+	case file != "" && file != "-":
+		var err error
+		if source, err = os.Open(file); err != nil { //nolint:gosec // The user names it.
+			return nil, fault.BadInput.Errorf("--file: %w", err)
+		}
+		defer source.Close() //nolint:errcheck // It was only read.
+	case isTerminal(source):
+		out.notef("Reading the value from standard input; end it with Ctrl-D.\n")
+	}
+	return untilInterrupted(ctx, func() ([]byte, error) {
+		value, err := io.ReadAll(io.LimitReader(source, record.MaxValue+1))
+		if len(value) > record.MaxValue {
+			return nil, fault.TooLarge.Errorf("the value is too large: it may have %d bytes", record.MaxValue)
+		}
+		return value, fault.BadInput.Wrap(err)
+	})
+}
+
+// parseExpiry returns the zero time for "".
+func parseExpiry(text string, now time.Time) (time.Time, error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return time.Time{}, nil
+	}
+	at, err := time.Parse(time.RFC3339, text)
+	if span, notSpan := time.ParseDuration(text); notSpan == nil {
+		at, err = now.Add(span), nil
+	} else if days, notDays := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); notDays == nil && strings.HasSuffix(text, "d") {
+		at, err = now.UTC().AddDate(0, 0, int(days)), nil
+	}
+	if err != nil || !at.After(now) {
+		return time.Time{}, fault.BadInput.Errorf("--expires %.40q is no time in the future: give a span, like 12h or 90d, or a time, like 2030-01-31T12:00:00Z", text)
+	}
+	return at, nil
+}
