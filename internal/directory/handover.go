@@ -75,6 +75,9 @@ type handover struct {
 	// need is how many sources must list a part of the span, and votes how many
 	// of them must have a publisher's record: more than may be lying.
 	need, votes int
+	// salvage is set if there are fewer sources than a quorum. One may then be the
+	// last to have an acknowledged write, so they must agree on every name.
+	salvage bool
 }
 
 // takeOver copies a span from its other replicas, and then holds it.
@@ -82,6 +85,7 @@ func (d *Directory) takeOver(ctx context.Context, l ledger, missing span, waited
 	replicas := d.replicasAt(slices.SortedFunc(slices.Values(l.View.Custodians), byID), missing.Lo)
 	n := min(max(len(replicas), 4), d.Trust.Replicas())
 	h := handover{Directory: d, span: missing, need: record.Read.Quorum(n), votes: max(2, (n-1)/4+1)}
+	quorum := h.need
 	if waited > salvageAfter {
 		h.need = h.votes
 	}
@@ -103,6 +107,7 @@ func (d *Directory) takeOver(ctx context.Context, l ledger, missing span, waited
 		if len(h.sources) < h.need {
 			return fmt.Errorf("%d nodes have the records at %s, and it takes %d", len(h.sources), missing.Lo, h.need)
 		}
+		h.salvage = len(h.sources) < quorum
 		next, err := h.merge()
 		if err != nil {
 			return err
@@ -199,8 +204,14 @@ func (h *handover) merge() (next *record.Hash, err error) {
 			heads = append(heads, *head)
 		}
 	}
-	if err := h.adopt(versions); err != nil || len(heads) < h.votes {
+	if err := h.adopt(versions); err != nil {
 		return nil, err
+	}
+	if h.salvage {
+		return end, nil
+	}
+	if len(heads) < h.votes {
+		return nil, nil
 	}
 	// Names that too few sources have are skipped, or a liar could list them for
 	// ever. To drop it instead would let it oust the honest, by planting some there.
@@ -217,7 +228,11 @@ func (h *handover) adopt(versions map[record.Hash][]*record.Record) error {
 		if err != nil {
 			return err
 		}
-		if elected := h.elect(records, h.votes, own); elected != nil && elected != own {
+		elected := h.elect(records, h.votes, own)
+		if elected == nil && h.salvage {
+			return fmt.Errorf("the replicas that are left of %s disagree on a name", h.span.Lo)
+		}
+		if elected != nil && elected != own {
 			changes = append(changes, change{name, own, elected})
 		}
 	}
