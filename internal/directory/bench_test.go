@@ -61,7 +61,6 @@ func compare(b *testing.B, warmUp int, names [2]string, operations ...func()) {
 func BenchmarkReadAgainstSearch(b *testing.B) {
 	c, err := cluster.Start(b.Context(), cluster.Config{Dir: b.TempDir(), Nodes: 64, Env: func(_ string, env peer.Env) peer.Env {
 		env.Patience = time.Minute // a busy machine must not pass for a silent node
-		env.Heartbeat = time.Hour  // nor may the publishing of addresses weigh on the samples
 		return env
 	}})
 	must(b, err)
@@ -69,14 +68,14 @@ func BenchmarkReadAgainstSearch(b *testing.B) {
 	must(b, c.Settle(b.Context(), nil))
 	nodes, random := c.Nodes(), rand.New(rand.NewPCG(1, 2)) //nolint:gosec // it only picks the load
 	pick := func() *node.Node { return nodes[random.IntN(len(nodes))] }
-	const records = 64
+	const records = 16
 	for i := range records {
 		r := host(i)
 		must(b, r.Sign(c.TTP().Trust().Network(), ownerKey))
 		_, err := pick().Put(b.Context(), &r, nonce())
 		must(b, err)
 	}
-	compare(b, 300, [2]string{"search", "read"}, func() {
+	compare(b, 100, [2]string{"search", "read"}, func() {
 		_, err := pick().Search(b.Context(), skipgraph.ID(random.Uint64()), nonce())
 		must(b, err)
 	}, func() { read(b, pick(), random.IntN(records)) })
