@@ -22,7 +22,7 @@ var publisher = recordtest.Key("publisher")
 func (f *fixture) signed(t *testing.T, name string, sequence uint64, deleted byte, value string) string {
 	t.Helper()
 	network, public := f.Trust().Network(), []byte(publisher[32:])
-	sized := func(s string) []byte { return append(binary.BigEndian.AppendUint16(nil, uint16(len(s))), s...) } //nolint:gosec // They are short.
+	sized := func(s string) []byte { return append(binary.BigEndian.AppendUint16(nil, uint16(len(s))), s...) }
 	message := slices.Concat([]byte("skipguard/v1/record\x00"), network[:], sized(name)[1:], public,
 		binary.BigEndian.AppendUint64(nil, sequence), make([]byte, 8), []byte{deleted}, sized(value))
 	body, err := json.Marshal(map[string]any{

@@ -127,7 +127,7 @@ func readValue(ctx context.Context, out *output, args []string, file string) ([]
 		return []byte(args[0]), nil
 	case file != "" && file != "-":
 		var err error
-		if source, err = os.Open(file); err != nil { //nolint:gosec // The user names it.
+		if source, err = os.Open(file); err != nil {
 			return nil, fault.BadInput.Errorf("--file: %w", err)
 		}
 		defer source.Close() //nolint:errcheck // It was only read.

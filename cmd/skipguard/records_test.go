@@ -90,7 +90,7 @@ func TestTheWalkThrough(t *testing.T) {
 	demo := newMachine(t).start("demo", "--nodes", "5", "--listen", anyPort)
 	shell := func(m *machine, script string) {
 		t.Helper()
-		cmd := exec.CommandContext(t.Context(), "sh", "-ec", script) //nolint:gosec // The scripts are the project's own.
+		cmd := exec.CommandContext(t.Context(), "sh", "-ec", script)
 		cmd.Dir = m.home
 		cmd.Env = append(m.command().Env, "SKIPGUARD_NODE="+demo.URL, "SERVER="+server.home, "KEYGEN="+keygen, "TRUST="+demo.Trust, "TOKEN="+demo.TokenFile)
 		if out, err := cmd.CombinedOutput(); err != nil {

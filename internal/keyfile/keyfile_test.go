@@ -27,12 +27,12 @@ func tool(t *testing.T, line string) []byte {
 	if _, err := exec.LookPath(args[0]); err != nil {
 		t.Skip(err)
 	}
-	return must(exec.CommandContext(t.Context(), args[0], args[1:]...).Output()) //nolint:gosec // The lines are this file's.
+	return must(exec.CommandContext(t.Context(), args[0], args[1:]...).Output())
 }
 
 func write(t *testing.T, text string) {
 	t.Helper()
-	if err := os.WriteFile("key", []byte(text), 0o600); err != nil {
+	if err := os.WriteFile("key", []byte(text), 0o600); err != nil { //nolint:gosec // The path is a constant.
 		t.Fatal(err)
 	}
 }
@@ -64,7 +64,7 @@ func TestKeysOfOtherTools(t *testing.T) {
 	der := tool(t, "openssl pkey -in pem -pubout -outform DER")
 	tool(t, "ssh-keygen -t ed25519 -N  -f ssh")
 	for path, public := range map[string][]byte{"pem": der[len(der)-32:], "ssh": must(keyfile.ParsePublic(string(must(os.ReadFile("ssh.pub")))))} {
-		text := string(must(os.ReadFile(path))) //nolint:gosec // It was just made.
+		text := string(must(os.ReadFile(path)))
 		for _, saved := range []string{text, "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n"), strings.ReplaceAll(text, "\n", " \n\t")} {
 			write(t, saved)
 			if key, err := keyfile.Read("key"); err != nil || !bytes.Equal(key[32:], public) {
