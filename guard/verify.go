@@ -59,6 +59,19 @@ func VerifyTail(trust *Trust, s Search, from skipgraph.ID, hops []Hop, sig ibths
 	return nil
 }
 
+// VerifySignature checks only that each hop and its guards signed what p says.
+// It is for showing who signed a false proof; use [Verify] to judge an answer.
+func VerifySignature(trust *Trust, p *Proof) error {
+	err := p.Search.Validate()
+	if err == nil {
+		err = trust.checkSignature(p.Signature, slices.Concat(p.Hops, p.Successors), p.Transcripts())
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrRejected, err)
+	}
+	return nil
+}
+
 func (t *Trust) verify(p *Proof, expect Expect) error {
 	if p.Network != t.network {
 		return fmt.Errorf("the proof is from network %s, and the trust file is for %s", p.Network, t.network)

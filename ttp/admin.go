@@ -82,13 +82,6 @@ func (s *Server) Revoke(ctx context.Context, id skipgraph.ID, reason string) (Me
 	}
 }
 
-// revoke keeps the first reason. The caller holds mu.
-func (s *Server) revoke(m *member, reason string) {
-	if m.bound() != peer.Revoked {
-		s.displace(m, peer.Revoked, reason)
-	}
-}
-
 // Settled reports whether the TTP has nothing left to do: every member that
 // has a place holds the certificate that it should, and no other is live.
 func (s *Server) Settled() bool {

@@ -2,6 +2,7 @@ package ttp
 
 import (
 	"context"
+	"crypto/ed25519"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -58,6 +60,8 @@ func (s *Server) prepare(ctx context.Context, m *member) error {
 	if err != nil {
 		return err
 	}
+	grant := peer.Grant{Certificate: c.Certificate, Table: p.table, Proof: proof, Group: group}
+	copy(grant.Dealt[:], ed25519.Sign(s.secrets.authorityKey, evidence.DealingMessage(s.trust.Network(), c.Certificate, group.ShareKeys)))
 	var guards errgroup.Group
 	for i, id := range p.guards {
 		duty := peer.Duty{Ward: guard.Ward{Certificate: c.Certificate, Table: p.table}, Proof: proof, Share: shares[i], Contact: contact}
@@ -67,7 +71,7 @@ func (s *Server) prepare(ctx context.Context, m *member) error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	m.draft = &draft{c, peer.Grant{Certificate: c.Certificate, Table: p.table, Proof: proof, Group: group}}
+	m.draft = &draft{c, grant}
 	if err != nil {
 		s.abandon(m)
 	}

@@ -61,7 +61,8 @@ func (s *Server) repeat(ctx context.Context, to peer.Dest, c peer.Complaint, ind
 		_, err := peer.Ping.Call(ctx, s.transport, to, &c.Certificate)
 		return ibths.Partial{}, err
 	}
-	partial, err := peer.Cosign.Call(ctx, s.transport, to, *c.Transcript)
+	reply, err := peer.Cosign.Call(ctx, s.transport, to, peer.Draft{Transcript: *c.Transcript, Seal: c.Seal})
+	partial := reply.Partial
 	if err != nil {
 		return partial, err
 	}

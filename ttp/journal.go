@@ -13,10 +13,11 @@ import (
 
 // The store's keys. Its values are CBOR.
 const (
-	headerKey    = "header"
-	memberPrefix = "member/"
-	invitePrefix = "invite/"
-	storeFormat  = 1
+	headerKey      = "header"
+	memberPrefix   = "member/"
+	invitePrefix   = "invite/"
+	evidencePrefix = "evidence/"
+	storeFormat    = 1
 )
 
 type header struct {
@@ -102,6 +103,10 @@ func (s *Server) restore(values map[string][]byte) error {
 		switch {
 		case strings.HasPrefix(key, memberPrefix):
 			err = s.restoreMember(value)
+		case strings.HasPrefix(key, evidencePrefix):
+			var c conviction
+			err = cbor.Unmarshal(value, &c)
+			s.convictions = append(s.convictions, c)
 		case strings.HasPrefix(key, invitePrefix):
 			var inv invite
 			err = cbor.Unmarshal(value, &inv)

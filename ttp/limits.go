@@ -16,6 +16,8 @@ const (
 
 	memberRate  = 100 // messages a second from one member
 	memberBurst = 200
+	accuseRate  = 2 // pieces of evidence a second from one member
+	accuseBurst = 10
 	enrolRate   = 50 // checks of TPMs a second, for all strangers together
 	enrolBurst  = 1000
 	trialTime   = 2 * time.Minute // for a TPM to open its credential
@@ -38,6 +40,9 @@ const (
 
 	// tpmPatience is how long a TPM may take to count, in units of Patience.
 	tpmPatience = 5
+
+	// maxRevocations bounds those in one message.
+	maxRevocations = 100
 
 	// witnesses is how many members the TTP calls to see whether it is itself
 	// the one that is cut off.

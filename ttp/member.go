@@ -41,6 +41,9 @@ type record struct {
 	// Founder until it has heard that it need not. ViewDue is set while it has
 	// yet to be told that its view has changed.
 	Custodian, Founder, ViewDue bool
+	// Revocations are those of its peers, of which it has yet to be told.
+	Revocations []skipgraph.ID
+	RevokedAt   guard.Time
 
 	// Version is that of the last certificate that took effect.
 	Version uint64
@@ -86,11 +89,11 @@ type member struct {
 	silent    bool // it has left, and then stopped answering
 	// limiter bounds its messages, and favours those that make the TTP deal anew
 	// or call a new address.
-	limiter, favours *rate.Limiter
+	limiter, favours, accusations *rate.Limiter
 }
 
 func (s *Server) add(r record) *member {
-	m := &member{record: r, limiter: rate.NewLimiter(memberRate, memberBurst), favours: newFavours()}
+	m := &member{record: r, limiter: rate.NewLimiter(memberRate, memberBurst), favours: newFavours(), accusations: rate.NewLimiter(accuseRate, accuseBurst)}
 	s.members.put(m.position(), m)
 	s.byKey[m.Key] = m
 	return m

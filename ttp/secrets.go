@@ -16,23 +16,26 @@ import (
 // secrets are everything secret that the TTP knows. All of it follows from one
 // seed, so the store holds no keys and no shares.
 type secrets struct {
-	master                   *ibths.MasterKey
+	master *ibths.MasterKey
+	// authorityKey also signs revocations and the keys of shares.
+	authorityKey             ed25519.PrivateKey
 	authority                *peer.Authority
 	idKey, rankKey, trialKey [32]byte
 }
 
 func deriveSecrets(seed [32]byte, replicas int) (*secrets, *guard.Trust, error) {
 	caSeed := prf(seed, "tls authority", nil)
-	authority, err := peer.NewAuthority(ed25519.NewKeyFromSeed(caSeed[:]))
+	key := ed25519.NewKeyFromSeed(caSeed[:])
+	authority, err := peer.NewAuthority(key)
 	if err != nil {
 		return nil, nil, err
 	}
 	s := &secrets{
 		master:    ibths.Setup(prf(seed, "master key", nil)),
-		authority: authority,
-		idKey:     prf(seed, "numerical ids", nil),
-		trialKey:  prf(seed, "tpm trials", nil),
-		rankKey:   prf(seed, "guard ring", nil),
+		authority: authority, authorityKey: key,
+		idKey:    prf(seed, "numerical ids", nil),
+		trialKey: prf(seed, "tpm trials", nil),
+		rankKey:  prf(seed, "guard ring", nil),
 	}
 	trust, err := guard.NewTrust(s.master.Public(), authority.Root(), replicas)
 	return s, trust, fault.BadInput.Wrap(err)

@@ -71,10 +71,11 @@ type Server struct {
 	graph   *graph         // the members that have a place
 	active  *ring[*member] // the members that own a range, by ID
 	// custodians are those of them that have caught up on the directory.
-	custodians *ring[*member]
-	everActive int
-	invites    map[string]invite
-	unsaved    map[string][]byte
+	custodians  *ring[*member]
+	everActive  int
+	convictions []conviction
+	invites     map[string]invite
+	unsaved     map[string][]byte
 }
 
 // Open starts to serve the network in a folder, from wherever it last stopped.
@@ -151,6 +152,7 @@ func (s *Server) serve() {
 	peer.Hello.Handle(mux, fromMember(s, s.hello))
 	peer.Leave.Handle(mux, fromMember(s, s.leave))
 	peer.Complain.Handle(mux, fromMember(s, s.complain))
+	peer.Accuse.Handle(mux, fromMember(s, s.accuse))
 	peer.Report.Handle(mux, fromMember(s, s.report))
 	s.transport.Serve(mux.Serve)
 }

@@ -2,9 +2,11 @@ package ttp
 
 import (
 	"context"
+	"errors"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/peer"
+	dirrecord "github.com/skipguard/skipguard/internal/record"
 )
 
 // The TTP never sees a record. It only keeps track of the custodians: the
@@ -84,15 +86,25 @@ func (s *Server) viewsChange(m *member) {
 	}
 }
 
-// nudge has m ask for its view. That it asks, and is not told, keeps views in order.
-func (s *Server) nudge(ctx context.Context, m *member) error {
+// nudge has m ask for its view, and brings it the revocations that are due. That
+// it asks, and is not told, keeps views in order.
+func (s *Server) nudge(ctx context.Context, m *member) (err error) {
 	s.mu.Lock()
-	m.ViewDue, m.nudging = false, true
+	revocations := make([]*dirrecord.Record, min(len(m.Revocations), maxRevocations))
+	for i := 0; i < len(revocations) && err == nil; i++ {
+		revocations[i], err = s.revocation(s.member(m.Revocations[i]))
+	}
+	m.ViewDue, m.nudging = len(revocations) < len(m.Revocations), true
 	s.mu.Unlock()
-	err := s.insist(ctx, m, nil, asking(s, peer.Nudge, peer.None{}))
+	// What the revocations say must be durable before anyone hears of it.
+	if err = errors.Join(err, s.flush()); err == nil {
+		err = s.insist(ctx, m, nil, asking(s, peer.Nudge, revocations))
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	m.nudging = ctx.Err() != nil
+	if m.nudging = ctx.Err() != nil; !m.nudging {
+		m.Revocations = m.Revocations[len(revocations):]
+	}
 	s.save(m)
 	return err
 }

@@ -11,12 +11,14 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/store"
@@ -40,6 +42,9 @@ type Config struct {
 	Replicas func(ctx context.Context, target skipgraph.ID, nonce []byte) (*guard.Proof, []peer.Contact, error)
 	// Doubt has the node ask the TTP for its view, and tell it of [Directory.CaughtUp].
 	Doubt func()
+	// Seal makes the node answer for a message, and Observe shows its detector another's.
+	Seal    func(evidence.Exhibit) evidence.Seal
+	Observe func(evidence.Exhibit)
 }
 
 // A Directory is safe for concurrent use.
@@ -60,6 +65,9 @@ type Directory struct {
 	// mu guards ledger, which changes only while writing is held too.
 	mu     sync.Mutex
 	ledger ledger
+	last   evidence.Stamp // also under mu
+
+	differing, unmended atomic.Uint64
 }
 
 // Open reads the replica's state, and starts to catch up if it has to.
@@ -71,6 +79,7 @@ func Open(cfg Config) (*Directory, error) {
 	if err := d.loadLedger(); err != nil {
 		return nil, fmt.Errorf("cannot use %s: %w", cfg.Table, err)
 	}
+	d.newEpoch()
 	d.Tasks.Go(d.keepUp)
 	return d, nil
 }
@@ -91,12 +100,15 @@ type Status struct {
 	// CatchingUp is set while it does not hold all of its part of the ring.
 	CatchingUp  bool
 	Used, Quota int64
+	// Differing counts the replicas that differed from the quorum in this node's
+	// reads, and Unmended those that still did when asked again.
+	Differing, Unmended uint64
 }
 
 // Status returns a snapshot.
 func (d *Directory) Status() Status {
 	l := d.current()
-	return Status{CatchingUp: !d.caughtUp(l), Used: l.Used, Quota: d.Quota}
+	return Status{CatchingUp: !d.caughtUp(l), Used: l.Used, Quota: d.Quota, Differing: d.differing.Load(), Unmended: d.unmended.Load()}
 }
 
 // CaughtUp returns the node's stint if it holds all of its part of the ring, or else 0.

@@ -9,14 +9,15 @@ import (
 )
 
 type (
-	Question = question
-	Holding  = holding
-	Offer    = offer
-	Commit   = commit
-	Listing  = listing
-	Page     = page
-	Span     = span
-	Spans    = spans
+	Question  = question
+	Holding   = holding
+	Testimony = testimony
+	Offer     = offer
+	Commit    = commit
+	Listing   = listing
+	Page      = page
+	Span      = span
+	Spans     = spans
 )
 
 const (

@@ -141,11 +141,14 @@ func (d *Directory) unfork(own *record.Record, versions []*record.Record, quorum
 	return best
 }
 
-// askToMend tells a replica that it seems to be out of step.
+// askToMend is haveMend in the background.
 func (d *Directory) askToMend(replica peer.Contact, name record.Hash) {
-	d.Tasks.Go(func(ctx context.Context) {
-		ctx, cancel := d.patiently(ctx, 2) // it may wait for a silent replica itself
-		defer cancel()
-		_, _ = opMend.Call(ctx, d.Transport, replica.Dest(), name)
-	})
+	d.Tasks.Go(func(ctx context.Context) { d.haveMend(ctx, replica, name) })
+}
+
+// haveMend tells a replica that it seems to be out of step.
+func (d *Directory) haveMend(ctx context.Context, replica peer.Contact, name record.Hash) {
+	ctx, cancel := d.patiently(ctx, 2) // it may wait for a silent replica itself
+	defer cancel()
+	_, _ = opMend.Call(ctx, d.Transport, replica.Dest(), name)
 }

@@ -2,7 +2,6 @@ package directory
 
 import (
 	"github.com/skipguard/skipguard/guard"
-	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
@@ -16,7 +15,7 @@ var (
 	// keeps it for that publisher for a moment.
 	opOffer = peer.NewOp[offer, peer.None]("record/offer")
 	// opCommit has it store a record that was offered. The reply is its receipt.
-	opCommit = peer.NewOp[commit, ibths.Signature]("record/commit")
+	opCommit = peer.NewOp[commit, testimony]("record/commit")
 	// opRelease takes an offer back.
 	opRelease = peer.NewOp[offer, peer.None]("record/release")
 	// opMend says that it differs from the other replicas, and should ask them.
@@ -33,8 +32,8 @@ type question struct {
 }
 
 type holding struct {
-	Record    *record.Record
-	Signature ibths.Signature
+	Record *record.Record
+	testimony
 	// Claimed is set if a first write of the name is under way.
 	Claimed bool
 }
@@ -47,10 +46,10 @@ type offer struct {
 	Size         int64
 }
 
-// address reports whether o is for an address record. The network needs one for
-// each member, and its warrant settles whose it is. So no quota keeps it out,
+// reserved reports whether o is for an address record or a revocation. The network
+// needs those, and their names settle whose they are. So no quota keeps it out,
 // and it neither makes a claim nor heeds one.
-func (o offer) address() bool { return o.Publisher == record.Key{} }
+func (o offer) reserved() bool { return o.Publisher == record.Key{} }
 
 type commit struct {
 	Record *record.Record

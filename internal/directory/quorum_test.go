@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
-	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peertest"
@@ -56,9 +55,9 @@ func TestOneBadReplica(t *testing.T) {
 						reply.Signature = h.Signature
 					}
 				})
-				peertest.Intercept(&w.Tap, directory.OpCommit, func(addr string, _ directory.Commit, receipt *ibths.Signature) {
+				peertest.Intercept(&w.Tap, directory.OpCommit, func(addr string, _ directory.Commit, receipt *directory.Testimony) {
 					if addr == bad.Addr() {
-						*receipt = h.Signature
+						receipt.Signature = h.Signature
 					}
 				})
 			},

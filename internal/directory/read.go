@@ -2,7 +2,6 @@ package directory
 
 import (
 	"context"
-	"errors"
 
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
@@ -20,14 +19,8 @@ func (d *Directory) Get(ctx context.Context, name string, nonce []byte) (*record
 
 func read(ctx context.Context, r *round) (answer *record.Answer, _ error) {
 	votes := make(chan vote, len(r.replicas))
-	r.start(func(ctx context.Context, i int, replica peer.Contact) {
-		h, err := call(ctx, r.Directory, opAsk, replica, question{r.hash, r.proof.Search.Nonce})
-		votes <- vote{i, h.Record, h.Signature, err}
-	})
+	r.start(func(ctx context.Context, i int, replica peer.Contact) { votes <- r.hear(ctx, i, replica) })
 	r.collect(ctx, votes, func(v *vote) bool {
-		if v.err == nil && v.record != nil && (v.record.Name != r.name || v.record.Verify(r.Trust) != nil) {
-			v.err = errors.New("its record is forged")
-		}
 		if v.err == nil {
 			answer = r.certify(v.record)
 		}
@@ -35,22 +28,31 @@ func read(ctx context.Context, r *round) (answer *record.Answer, _ error) {
 	})
 	if answer == nil {
 		// A write may have reached only some. Mending spreads it, or clears it away.
-		r.mendAll(func(*vote) bool { return true })
+		for i, v := range r.votes {
+			if v != nil && v.err == nil {
+				r.askToMend(r.replicas[i], r.hash)
+			}
+		}
 		return nil, r.noQuorum()
 	}
 	digest := answer.Record.Digest(r.network)
 	r.Tasks.Go(func(ctx context.Context) {
 		r.collect(ctx, votes, func(*vote) bool { return false })
-		r.mendAll(func(v *vote) bool { return !r.agrees(v, digest) })
+		for i, v := range r.votes {
+			if v != nil && v.err == nil && !r.agrees(v, digest) {
+				r.Tasks.Go(func(ctx context.Context) { r.correct(ctx, i, digest) })
+			}
+		}
 	})
 	return answer, nil
 }
 
-// mendAll asks the replicas that answered, and that are chosen, to mend.
-func (r *round) mendAll(chosen func(*vote) bool) {
-	for i, v := range r.votes {
-		if v != nil && v.err == nil && chosen(v) {
-			r.askToMend(r.replicas[i], r.hash)
-		}
+// correct has a replica that differs from the quorum mend, and asks it again. To
+// differ proves nothing, so it is only counted.
+func (r *round) correct(ctx context.Context, i int, digest record.Hash) {
+	r.differing.Add(1)
+	r.haveMend(ctx, r.replicas[i], r.hash)
+	if v := r.hear(ctx, i, r.replicas[i]); !r.agrees(&v, digest) {
+		r.unmended.Add(1)
 	}
 }

@@ -3,7 +3,6 @@ package directory
 import (
 	"context"
 
-	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
@@ -24,23 +23,15 @@ func (d *Directory) held(name record.Hash) (*record.Record, error) {
 	return r, err
 }
 
-func (d *Directory) vouch(purpose record.Purpose, nonce []byte, name record.Hash, r *record.Record) (ibths.Signature, error) {
-	if err := checkNonce(nonce); err != nil {
-		return ibths.Signature{}, err
-	}
-	return d.Key.Sign(record.Statement(d.network, purpose, nonce, name, r.Digest(d.network)))
-}
-
 // asked answers a read. Without a nonce it is another replica's, and unsigned.
 func (d *Directory) asked(_ context.Context, _ peer.Party, q question) (h holding, err error) {
-	if q.Nonce == nil {
-		d.writing.Lock()
-		defer d.writing.Unlock()
-		_, h.Claimed = d.claims.on(q.Name)
+	if q.Nonce != nil {
+		return d.answer(q)
 	}
-	if h.Record, err = d.held(q.Name); err == nil && q.Nonce != nil {
-		h.Signature, err = d.vouch(record.Read, q.Nonce, q.Name, h.Record)
-	}
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	_, h.Claimed = d.claims.on(q.Name)
+	h.Record, err = d.held(q.Name)
 	return h, err
 }
 
@@ -55,11 +46,11 @@ func (d *Directory) judge(o offer) (*record.Record, error) {
 		d.mending[o.Name] = true
 	}
 	rival, claimed := d.claims.on(o.Name)
-	grows := o.Size > old.Size() && !o.address()
+	grows := o.Size > old.Size() && !o.reserved()
 	switch {
 	case err != nil:
 		return nil, err
-	case old == nil && claimed && rival.publisher != o.Publisher && !o.address():
+	case old == nil && claimed && rival.publisher != o.Publisher && !o.reserved():
 		return nil, fault.Contended.Errorf("another key is claiming the name")
 	case old == nil:
 	case old.Publisher() != o.Publisher:
@@ -79,7 +70,7 @@ func (d *Directory) judge(o offer) (*record.Record, error) {
 func (d *Directory) offered(_ context.Context, from peer.Party, o offer) (peer.None, error) {
 	d.writing.Lock()
 	defer d.writing.Unlock()
-	if old, err := d.judge(o); old != nil || err != nil || o.address() {
+	if old, err := d.judge(o); old != nil || err != nil || o.reserved() {
 		return peer.None{}, err
 	}
 	return peer.None{}, d.claims.add(o, from.ID, claimLife*d.Env.Patience)
@@ -93,35 +84,39 @@ func (d *Directory) released(_ context.Context, from peer.Party, o offer) (peer.
 }
 
 // committed signs a receipt only once the record is durable.
-func (d *Directory) committed(_ context.Context, _ peer.Party, c commit) (ibths.Signature, error) {
+func (d *Directory) committed(_ context.Context, _ peer.Party, c commit) (testimony, error) {
 	if c.Record == nil {
-		return ibths.Signature{}, fault.BadInput.Errorf("the commit has no record")
+		return testimony{}, fault.BadInput.Errorf("the commit has no record")
 	}
 	if err := c.Record.Verify(d.Trust); err != nil {
-		return ibths.Signature{}, err
+		return testimony{}, err
 	}
-	if err := d.store(c.Record); err != nil {
-		return ibths.Signature{}, err
+	d.writing.Lock()
+	stored, err := d.store(c.Record)
+	stamp := d.stamp()
+	d.writing.Unlock()
+	if err != nil {
+		return testimony{}, err
 	}
-	return d.vouch(record.Receipt, c.Nonce, d.hash(c.Record), c.Record)
+	return d.testify(record.Receipt, c.Nonce, d.hash(stored), stored, stamp)
 }
 
-func (d *Directory) store(r *record.Record) error {
+// store returns the record as it is on the shelf, which may have another
+// signature on the same content. The caller holds writing.
+func (d *Directory) store(r *record.Record) (*record.Record, error) {
 	o := d.offerOf(r)
-	d.writing.Lock()
-	defer d.writing.Unlock()
 	old, err := d.judge(o)
 	if err != nil || old.Digest(d.network) == o.Digest {
-		return err
+		return old, err
 	}
-	if _, claimed := d.claims.on(o.Name); old == nil && !claimed && !o.address() {
-		return fault.NoAnswer.Errorf("the claim on the name has lapsed")
+	if _, claimed := d.claims.on(o.Name); old == nil && !claimed && !o.reserved() {
+		return nil, fault.NoAnswer.Errorf("the claim on the name has lapsed")
 	}
 	if err := d.apply(d.current(), change{o.Name, old, r}); err != nil {
-		return err
+		return nil, err
 	}
 	d.claims.remove(o.Name)
-	return nil
+	return r, nil
 }
 
 // list serves a handover.

@@ -108,6 +108,9 @@ type change struct {
 func (d *Directory) apply(l ledger, changes ...change) (err error) {
 	values := map[string][]byte{}
 	for _, c := range changes {
+		if c.loses() {
+			d.newEpoch()
+		}
 		l.Used += c.new.Size() - c.old.Size()
 		if values[recordKey(c.name)] = nil; c.new != nil {
 			if values[recordKey(c.name)], err = c.new.MarshalBinary(); err != nil {

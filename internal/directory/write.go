@@ -49,7 +49,11 @@ func (r *round) write(ctx context.Context, rec *record.Record) (answer *record.A
 			r.askToMend(replica, r.hash)
 		case v.err != nil:
 		case accepted:
-			v.signature, v.err = call(ctx, r.Directory, opCommit, replica, commit{rec, r.proof.Search.Nonce})
+			var t testimony
+			if t, v.err = call(ctx, r.Directory, opCommit, replica, commit{rec, r.proof.Search.Nonce}); v.err == nil {
+				v.signature = t.Signature
+				r.Observe(t.exhibit(record.Receipt, r.hash, rec))
+			}
 		default:
 			_, _ = call(ctx, r.Directory, opRelease, replica, o)
 		}

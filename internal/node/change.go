@@ -7,12 +7,14 @@ import (
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// A Change reports that a node's state, table, guards or wards are not what
-// they were.
+// A Change reports that a node's state, table, guards or wards, or those whom it
+// shuns, are not what they were.
 type Change struct {
 	Status Status
 	// Added and Removed are the nodes that have entered and left its table.
 	Added, Removed []skipgraph.ID
+	// Shunned are those that it has begun to refuse.
+	Shunned []skipgraph.ID
 }
 
 type watchers struct {
@@ -35,12 +37,13 @@ func (n *Node) notify() {
 	defer w.mu.Unlock()
 	was, now := w.last, n.Status()
 	w.last = now
-	if was.State == now.State && was.Table.Equal(now.Table) && slices.Equal(was.Wards, now.Wards) && slices.Equal(was.Guards(), now.Guards()) {
+	if was.State == now.State && was.Table.Equal(now.Table) && slices.Equal(was.Wards, now.Wards) && slices.Equal(was.Guards(), now.Guards()) &&
+		slices.Equal(was.Shunned, now.Shunned) {
 		return
 	}
 	before, after := was.Table.Neighbours(), now.Table.Neighbours()
 	for _, f := range w.all {
-		f(Change{Status: now, Added: without(after, before), Removed: without(before, after)})
+		f(Change{Status: now, Added: without(after, before), Removed: without(before, after), Shunned: without(now.Shunned, was.Shunned)})
 	}
 }
 

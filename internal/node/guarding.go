@@ -5,7 +5,7 @@ import (
 	"crypto/sha256"
 
 	"github.com/skipguard/skipguard/guard"
-	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -64,18 +64,24 @@ func (n *Node) duty(c guard.Certificate) (peer.Duty, error) {
 }
 
 // cosign signs a ward's transcript, if the guard's check passes.
-func (n *Node) cosign(_ context.Context, from peer.Party, t guard.Transcript) (ibths.Partial, error) {
+func (n *Node) cosign(_ context.Context, from peer.Party, draft peer.Draft) (c peer.Cosignature, _ error) {
+	t := draft.Transcript
 	if from.Role == peer.Node && from.ID != t.Certificate.Node {
-		return ibths.Partial{}, fault.Refused.Errorf("only %s may have its transcripts signed", t.Certificate.Node)
+		return c, fault.Refused.Errorf("only %s may have its transcripts signed", t.Certificate.Node)
 	}
 	duty, err := n.duty(t.Certificate)
 	if err != nil {
-		return ibths.Partial{}, err
+		return c, err
 	}
 	if err := duty.Ward.Check(t, n.env.Now()); err != nil {
-		return ibths.Partial{}, fault.Refused.Wrap(err)
+		n.refusals.Add(1)
+		n.observe(evidence.Exhibit{Op: evidence.Request, Transcript: &t, Seal: draft.Seal, Table: &duty.Ward.Table})
+		return c, fault.Refused.Wrap(err)
 	}
-	return duty.Share.Sign(t.Message(n.network))
+	if c.Partial, err = duty.Share.Sign(t.Message(n.network)); err == nil {
+		c.Seal = n.seal(evidence.Exhibit{Op: evidence.Share, Transcript: &t, Partial: c.Partial.Signature})
+	}
+	return c, err
 }
 
 func (n *Node) ping(_ context.Context, _ peer.Party, c *guard.Certificate) (_ peer.None, err error) {

@@ -31,7 +31,7 @@ func TestAGuardSignsOnlyItsWardsTrueHop(t *testing.T) {
 		c := ward.held().Certificate
 		for i, id := range c.Guards {
 			g := w.node(id)
-			must(t, send(t, ward.transport, g, peer.Cosign, honest(t, ward)))
+			must(t, send(t, ward.transport, g, peer.Cosign, peer.Draft{Transcript: honest(t, ward)}))
 			for _, lie := range []struct {
 				want string
 				tell func(*guard.Transcript)
@@ -43,9 +43,9 @@ func TestAGuardSignsOnlyItsWardsTrueHop(t *testing.T) {
 			} {
 				transcript := honest(t, ward)
 				lie.tell(&transcript)
-				wantError(t, send(t, ward.transport, g, peer.Cosign, transcript), lie.want)
+				wantError(t, send(t, ward.transport, g, peer.Cosign, peer.Draft{Transcript: transcript}), lie.want)
 			}
-			wantError(t, send(t, w.node(c.Guards[(i+1)%3]).transport, g, peer.Cosign, honest(t, ward)), "only "+ward.id.String())
+			wantError(t, send(t, w.node(c.Guards[(i+1)%3]).transport, g, peer.Cosign, peer.Draft{Transcript: honest(t, ward)}), "only "+ward.id.String())
 		}
 	})
 }
@@ -78,11 +78,11 @@ func TestARetiredShareNeverComesBack(t *testing.T) {
 		duty, err := g.duty(c)
 		must(t, err)
 		g = w.restart(g)
-		must(t, send(t, ward.transport, g, peer.Cosign, honest(t, ward)))
+		must(t, send(t, ward.transport, g, peer.Cosign, peer.Draft{Transcript: honest(t, ward)}))
 		must(t, send(t, w.asTTP, g, peer.Retire, c))
 		for range 2 {
 			wantError(t, send(t, w.asTTP, g, peer.Deal, duty), "retired")
-			wantError(t, send(t, ward.transport, g, peer.Cosign, honest(t, ward)), "no share")
+			wantError(t, send(t, ward.transport, g, peer.Cosign, peer.Draft{Transcript: honest(t, ward)}), "no share")
 			g = w.restart(g)
 		}
 	})
@@ -139,7 +139,7 @@ func TestOnlyTheTTPDealsIssuesRetiresAndChallenges(t *testing.T) {
 			wantError(t, send(t, from, g, peer.Retire, c), refusal)
 			wantError(t, send(t, from, g, peer.Challenge, peer.Examination{}), refusal)
 		}
-		wantError(t, send(t, stranger, g, peer.Cosign, honest(t, ward)), refusal)
-		must(t, send(t, ward.transport, g, peer.Cosign, honest(t, ward)))
+		wantError(t, send(t, stranger, g, peer.Cosign, peer.Draft{Transcript: honest(t, ward)}), refusal)
+		must(t, send(t, ward.transport, g, peer.Cosign, peer.Draft{Transcript: honest(t, ward)}))
 	})
 }

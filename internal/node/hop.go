@@ -11,6 +11,7 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -159,11 +160,12 @@ func (n *Node) forward(ctx context.Context, next skipgraph.ID, leg peer.Leg) (pe
 // sign returns the sum of the node's and its guards' signatures on t.
 func (n *Node) sign(ctx context.Context, g *grant, t guard.Transcript, leg peer.Leg) (ibths.Signature, error) {
 	message := t.Message(n.network)
+	draft := peer.Draft{Transcript: t, Seal: n.seal(evidence.Exhibit{Op: evidence.Request, Transcript: &t})}
 	partials := make([]ibths.Partial, len(g.Certificate.Guards))
 	guards, asking := errgroup.WithContext(ctx)
 	for i := range partials {
 		guards.Go(func() (err error) {
-			partials[i], err = n.askGuard(asking, g, i, t, leg.Budget/2, leg.Careful)
+			partials[i], err = n.askGuard(asking, g, i, draft, leg.Budget/2, leg.Careful)
 			return err
 		})
 	}
@@ -183,12 +185,15 @@ func (n *Node) sign(ctx context.Context, g *grant, t guard.Transcript, leg peer.
 }
 
 // askGuard gets one guard's share of the signature, through the TTP if need be.
-func (n *Node) askGuard(ctx context.Context, g *grant, index int, t guard.Transcript, wait time.Duration, careful bool) (ibths.Partial, error) {
-	id := g.Certificate.Guards[index]
-	partial, err := call(ctx, n, wait, peer.Cosign, n.contact(id).Dest(), t)
-	partial.Index = index + 1
+func (n *Node) askGuard(ctx context.Context, g *grant, index int, draft peer.Draft, wait time.Duration, careful bool) (ibths.Partial, error) {
+	id, t := g.Certificate.Guards[index], draft.Transcript
+	reply, err := call(ctx, n, wait, peer.Cosign, n.contact(id).Dest(), draft)
+	partial := ibths.Partial{Index: index + 1, Signature: reply.Partial.Signature}
 	if err == nil && careful {
-		err = g.Group.Check(t.Message(n.network), partial)
+		if err = g.Group.Check(t.Message(n.network), partial); err != nil {
+			dealing := evidence.Dealing{Keys: g.Group.ShareKeys, Signature: g.Dealt}
+			n.observe(evidence.Exhibit{Op: evidence.Share, Transcript: &t, Partial: partial.Signature, Seal: reply.Seal, Dealing: &dealing})
+		}
 	}
 	if err == nil {
 		return partial, nil
@@ -196,7 +201,7 @@ func (n *Node) askGuard(ctx context.Context, g *grant, index int, t guard.Transc
 	// The previous hop sets the wait, and must not make us complain at will.
 	if ctx.Err() == nil && n.held() == g && wait >= n.env.Patience/minWaitDivisor {
 		n.doubt()
-		if relayed, ttpErr := callTTP(ctx, n, peer.Complain, peer.Complaint{Guard: id, Certificate: g.Certificate, Transcript: &t}); ttpErr == nil {
+		if relayed, ttpErr := callTTP(ctx, n, peer.Complain, peer.Complaint{Guard: id, Certificate: g.Certificate, Transcript: &t, Seal: draft.Seal}); ttpErr == nil {
 			return relayed, nil
 		}
 	}

@@ -9,6 +9,12 @@ const (
 	// maxDetours is how many nodes a search routes around before it pauses and
 	// starts afresh.
 	maxDetours = 5
+	// An initiator avoids up to maxSuspects nodes that have failed its searches, for
+	// this long. With maxDetours they must fit an avoid list.
+	maxSuspects = 10
+	suspicion   = 2 * time.Minute
+	// leeway is how many times its usual duration an attempt may take at first.
+	leeway = 8
 	// A search that must wait for the graph to be repaired pauses this long,
 	// then as much longer each time, up to maxPause.
 	firstPause = 60 * time.Millisecond
@@ -24,6 +30,12 @@ const (
 	publishWithin = 12
 	// errandPatience is how long a peer may take to read or write an address, in units of Patience.
 	errandPatience = 5
+
+	// maxShunned bounds the revoked nodes that a node remembers. The oldest lose
+	// their TLS certificates anyway.
+	maxShunned = 1024
+	// A node tries to publish a revocation this often, within this many heartbeats each time.
+	proclaimTries, proclaimWithin = 4, 3
 
 	// maxWalk bounds the nodes that a joiner asks for their tables.
 	maxWalk = 256

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,6 +20,7 @@ import (
 	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/disk"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/store"
@@ -54,20 +56,23 @@ type Config struct {
 
 // A Node is a running node. Its methods are safe for concurrent use.
 type Node struct {
-	env       peer.Env
-	log       *slog.Logger
-	trust     *guard.Trust
-	network   guard.Network
-	folder    disk.Folder
-	saves     disk.Batcher
-	creds     *peer.Credentials
-	transport peer.Transport
-	mux       atomic.Pointer[peer.Mux]
-	tasks     *peer.Tasks
-	close     func() error
-	watchers  watchers
-	records   store.Table
-	directory *directory.Directory
+	env        peer.Env
+	log        *slog.Logger
+	trust      *guard.Trust
+	network    guard.Network
+	folder     disk.Folder
+	saves      disk.Batcher
+	creds      *peer.Credentials
+	transport  peer.Transport
+	mux        atomic.Pointer[peer.Mux]
+	tasks      *peer.Tasks
+	close      func() error
+	watchers   watchers
+	detector   *evidence.Detector
+	experience experience
+	refusals   atomic.Uint64 // of transcripts, as a guard
+	records    store.Table
+	directory  *directory.Directory
 
 	id       skipgraph.ID
 	key      ibths.PrivateKey
@@ -94,6 +99,8 @@ type Node struct {
 	contacts  map[skipgraph.ID]peer.Contact
 	locating  map[skipgraph.ID]bool // the peers whose address is being looked up
 	published guard.Time            // the Since of the address that the directory has
+	shunned   []skipgraph.ID        // revoked, or convicted by evidence; oldest first
+	evidence  [][]byte              // not yet with the TTP
 	standing  peer.Standing         // as last heard
 	skew      time.Duration         // of this clock against the TTP's
 	found     skipgraph.Table       // the table that the node built for itself
@@ -109,7 +116,7 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 	}
 	n := &Node{
 		env: cfg.Env.WithDefaults(), log: peer.Logger(cfg.Log), trust: cfg.Trust, network: cfg.Trust.Network(),
-		folder: cfg.Folder, tasks: peer.NewTasks(), ttps: cfg.TTP,
+		folder: cfg.Folder, tasks: peer.NewTasks(), detector: evidence.NewDetector(cfg.Trust), ttps: cfg.TTP,
 		quotes: rate.NewLimiter(quoteRate, quoteRate), quoting: make(chan struct{}, maxQuoting),
 		doubts: make(chan struct{}, 1), turn: make(chan struct{}, 1),
 		duties: map[guard.Certificate]peer.Duty{}, retired: map[fingerprint]guard.Time{}, contacts: map[skipgraph.ID]peer.Contact{},
@@ -163,6 +170,9 @@ func (n *Node) serve() error {
 	if published := n.published; published != n.address.Since {
 		n.tasks.Go(func(ctx context.Context) { n.publish(ctx, address, published == 0) })
 	}
+	for _, data := range slices.Clone(n.evidence) {
+		n.accuse(data)
+	}
 	n.mux.Store(n.handlers())
 	n.doubt()
 	n.tasks.Go(n.keepStanding)
@@ -171,10 +181,12 @@ func (n *Node) serve() error {
 	return nil
 }
 
-func (n *Node) listen(listen, advertise string) (err error) {
-	if n.transport, err = n.env.Network.Listen(listen, n.creds); err != nil {
+func (n *Node) listen(listen, advertise string) error {
+	transport, err := n.env.Network.Listen(listen, n.creds)
+	if err != nil {
 		return err
 	}
+	n.transport = wary{transport, n}
 	if advertise == "" {
 		advertise = n.transport.Addr()
 	}

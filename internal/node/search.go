@@ -3,8 +3,10 @@ package node
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -28,20 +30,37 @@ func (n *Node) find(ctx context.Context, s guard.Search, then sequel) (*guard.Pr
 	ctx, cancel := context.WithTimeout(ctx, searchPatience*n.env.Patience)
 	defer cancel()
 	s.Initiator = n.id
-	leg, detours := peer.Leg{Search: s, Budget: n.env.Patience}, detours{initiator: n.id}
+	suspects, budget := n.experience.advise(n.env.Patience)
+	leg, detours := peer.Leg{Search: s, Budget: budget}, detours{initiator: n.id, avoid: suspects, suspects: suspects}
 	for {
+		if detours.rounds > 0 {
+			leg.Budget = n.env.Patience
+		}
 		leg.Search.Time, leg.Search.Avoid = n.now(), detours.avoid
+		began := time.Now()
 		proof, err := n.attempt(ctx, leg, then)
+		took := time.Since(began)
 		switch {
-		case err == nil, errors.Is(err, fault.Forming), errors.Is(err, errStopped), errors.Is(err, guard.ErrSoftware):
-			return proof, err
+		case err == nil:
+			n.experience.learn(took, routers(proof), detours.costly)
+			return proof, nil
+		case errors.Is(err, fault.Forming), errors.Is(err, errStopped), errors.Is(err, guard.ErrSoftware):
+			return nil, err
 		case !leg.Careful && isBadSignature(err):
 			// Each hop now checks what it is given, which finds the source.
 			leg.Careful = true
-		case ctx.Err() != nil && detours.cause != nil, !peer.Pause(ctx, jitter(detours.after(n.blame(err)))):
+		case ctx.Err() != nil && detours.cause != nil,
+			!peer.Pause(ctx, jitter(detours.after(n.blame(err), leg.Careful || took > leg.Budget/4))):
 			return nil, fault.NoAnswer.Errorf("no answer for %s: %w", s.Target, detours.cause)
 		}
 	}
+}
+
+func routers(p *guard.Proof) (nodes []skipgraph.ID) {
+	for _, hop := range p.Hops {
+		nodes = append(nodes, hop.Certificate.Node)
+	}
+	return nodes
 }
 
 func (n *Node) attempt(ctx context.Context, leg peer.Leg, then sequel) (*guard.Proof, error) {
@@ -50,7 +69,11 @@ func (n *Node) attempt(ctx context.Context, leg peer.Leg, then sequel) (*guard.P
 		return nil, err
 	}
 	p := &guard.Proof{Network: n.network, Search: leg.Search, Hops: tail.Hops, Signature: tail.Signature}
-	if then != nil {
+	if !p.Hops[len(p.Hops)-1].Certificate.Covers(p.Search.Target) {
+		if data, err := p.MarshalBinary(); err == nil {
+			n.observe(evidence.Exhibit{Op: evidence.Path, Proof: data})
+		}
+	} else if then != nil {
 		if err := then(ctx, p, tail, leg.Careful); err != nil {
 			return nil, err
 		}

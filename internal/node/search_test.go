@@ -63,9 +63,9 @@ func TestACarefulSearchRoutesAroundTheCulprit(t *testing.T) {
 		},
 		"a guard with a bad share": func(w *world, middle *Node, wrong ibths.Signature) {
 			c := middle.held().Certificate
-			peertest.Intercept(&w.Tap, peer.Cosign, func(addr string, t guard.Transcript, partial *ibths.Partial) {
-				if t.Certificate == c && addr == w.node(c.Guards[1]).Addr() {
-					partial.Signature = wrong
+			peertest.Intercept(&w.Tap, peer.Cosign, func(addr string, d peer.Draft, reply *peer.Cosignature) {
+				if d.Transcript.Certificate == c && addr == w.node(c.Guards[1]).Addr() {
+					reply.Partial.Signature = wrong
 				}
 			})
 		},

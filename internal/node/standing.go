@@ -20,11 +20,6 @@ func (n *Node) doubt() {
 	}
 }
 
-func (n *Node) nudged(context.Context, peer.Party, peer.None) (peer.None, error) {
-	n.doubt()
-	return peer.None{}, nil
-}
-
 // jitter returns between three quarters of d and d.
 func jitter(d time.Duration) time.Duration {
 	return d - rand.N(d/4+1) //nolint:gosec // it only spreads load

@@ -9,6 +9,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
 )
 
 // A node's folder has two state files: one that almost never changes and
@@ -36,6 +37,8 @@ type state struct {
 	Duties    []peer.Duty
 	Retired   map[fingerprint]guard.Time
 	Contacts  []peer.Contact
+	Shunned   []skipgraph.ID
+	Evidence  [][]byte
 }
 
 // load reads the folder, and writes nothing.
@@ -64,6 +67,7 @@ func (n *Node) load(dir string) error {
 	for _, duty := range s.Duties {
 		n.duties[duty.Ward.Certificate] = duty
 	}
+	n.shunned, n.evidence = s.Shunned, s.Evidence
 	maps.Copy(n.retired, s.Retired)
 	n.learn(s.Contacts...)
 	if n.creds, err = peer.NewCredentials(n.trust, ed25519.NewKeyFromSeed(n.identity.Seed[:]), n.env.Now); err != nil || !n.identity.registered() {
@@ -84,6 +88,8 @@ func (n *Node) save() error {
 		s := state{
 			Address:   n.address,
 			Published: n.published,
+			Shunned:   slices.Clone(n.shunned),
+			Evidence:  slices.Clone(n.evidence),
 			Duties:    slices.Collect(maps.Values(n.duties)),
 			Retired:   maps.Clone(n.retired),
 			Contacts:  slices.Collect(maps.Values(n.contacts)),

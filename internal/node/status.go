@@ -23,6 +23,10 @@ type Status struct {
 	Certificate *guard.Certificate
 	Wards       []skipgraph.ID
 	Directory   directory.Status
+	// Refusals counts the transcripts that it has refused as a guard, since it started.
+	Refusals uint64
+	// Shunned are the nodes that it refuses, as revoked or convicted.
+	Shunned []skipgraph.ID
 	// Skew is how far its clock was ahead of the TTP's, when they last spoke.
 	Skew time.Duration
 }
@@ -42,6 +46,7 @@ func (n *Node) Status() Status {
 	s := Status{
 		ID: n.id, State: string(n.state()), Hardware: n.hardware, Address: n.address.Addr,
 		Table: skipgraph.Table{Node: n.id}, Wards: slices.Sorted(maps.Keys(n.wards())), Skew: n.skew,
+		Refusals: n.refusals.Load(), Shunned: slices.Clone(n.shunned),
 	}
 	if n.directory != nil {
 		s.Directory = n.directory.Status()

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -103,6 +104,11 @@ func (c *Credentials) Use(der []byte) error {
 
 // Key returns the public key.
 func (c *Credentials) Key() Key { return Key(c.key.Public().(ed25519.PublicKey)) }
+
+// Seal signs a message that can become evidence.
+func (c *Credentials) Seal(message []byte) evidence.Seal {
+	return evidence.Seal{Certificate: c.leaf().Raw, Signature: [ed25519.SignatureSize]byte(ed25519.Sign(c.key, message))}
+}
 
 func (c *Credentials) leaf() *x509.Certificate { return c.cert.Load().Leaf }
 

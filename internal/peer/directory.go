@@ -7,8 +7,9 @@ import (
 
 // What is said about the directory, besides what its replicas say to each other.
 var (
-	// Nudge has a node ask for its standing, since its view has changed.
-	Nudge = Op[None, None]{"nudge", TTP}
+	// Nudge has a node ask for its standing, since its view has changed, and
+	// brings it the revocations of its peers.
+	Nudge = Op[[]*record.Record, None]{"nudge", TTP}
 	// Run has a node read or write an address record for the sender. The reply
 	// is a directory answer.
 	Run = Op[Errand, []byte]{"run", Node}

@@ -17,6 +17,8 @@ type link struct {
 	err    error
 	// replaced is closed when the link takes no new calls.
 	replaced chan struct{}
+	// cut closes it at once.
+	cut context.CancelFunc
 }
 
 // link returns a connection to the party, and whether it is a new one.
@@ -27,7 +29,9 @@ func (t *socketTransport) link(ctx context.Context, to Dest) (*link, bool, error
 		fresh := l == nil
 		if fresh {
 			l = &link{ours: t.creds.leaf(), dialed: make(chan struct{}), replaced: make(chan struct{})}
-			if !t.tasks.Go(func(ctx context.Context) { t.keep(ctx, to, l) }) {
+			var alive context.Context
+			alive, l.cut = context.WithCancel(t.tasks.ctx)
+			if !t.tasks.Go(func(context.Context) { t.keep(alive, to, l) }) {
 				t.mu.Unlock()
 				return nil, false, net.ErrClosed
 			}
@@ -58,6 +62,7 @@ func (t *socketTransport) unlink(to Dest, l *link) {
 
 // keep dials l, and closes it when it is of no more use.
 func (t *socketTransport) keep(ctx context.Context, to Dest, l *link) {
+	defer l.cut()
 	defer t.unlink(to, l)
 	if l.err = t.dial(ctx, to, l); l.err != nil {
 		t.unlink(to, l) // before the waiters wake, so that none finds it again
@@ -65,11 +70,9 @@ func (t *socketTransport) keep(ctx context.Context, to Dest, l *link) {
 		return
 	}
 	defer func() { _ = l.conn.Close() }()
-	ctx, dead := context.WithCancel(ctx)
-	defer dead()
 	l.conn.SetStateHook(func(conn *http.ClientConn) {
 		if conn.Err() != nil {
-			dead()
+			l.cut()
 		}
 	})
 	close(l.dialed)

@@ -1,8 +1,11 @@
 package peer
 
 import (
+	"crypto/ed25519"
+
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -17,6 +20,8 @@ var (
 	Leave = Op[uint64, Standing]{"leave", Anyone}
 	// Complain has the TTP repeat a request that a guard did not meet.
 	Complain = Op[Complaint, ibths.Partial]{"complain", Anyone}
+	// Accuse brings evidence. The reply confirms that its culprits are revoked.
+	Accuse = Op[[]byte, None]{"accuse", Anyone}
 	// Report names two wards of the sender whose tables keep disagreeing.
 	Report = Op[[2]skipgraph.ID, None]{"report", Anyone}
 )
@@ -117,6 +122,7 @@ type Complaint struct {
 	Certificate guard.Certificate
 	// Transcript is what the guard did not sign, or nil if it missed a heartbeat.
 	Transcript *guard.Transcript
+	Seal       evidence.Seal
 }
 
 // An Examination is the TTP's challenge.
@@ -151,5 +157,7 @@ type Grant struct {
 	Table       skipgraph.Table
 	Proof       guard.TableProof
 	Group       ibths.Group
-	Contacts    []Contact
+	// Dealt is the TTP's signature on the keys of the shares, for evidence.
+	Dealt    [ed25519.SignatureSize]byte
+	Contacts []Contact
 }

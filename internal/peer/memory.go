@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/skipgraph"
 )
 
 // Memory is the in-memory twin of Sockets, for large networks and for faults.
@@ -48,6 +49,8 @@ func (t *memoryTransport) Serve(handle Handler) {
 }
 
 func (t *memoryTransport) Addr() string { return t.addr }
+
+func (t *memoryTransport) Disconnect(skipgraph.ID) {} // it has no connections
 
 func (t *memoryTransport) Close() error {
 	t.network.listeners.CompareAndDelete(t.addr, t)

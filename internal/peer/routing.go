@@ -5,6 +5,7 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -16,7 +17,7 @@ var (
 	// Succeed has a node sign as a successor. The reply has that one hop.
 	Succeed = Op[Leg, Tail]{"succeed", Node}
 	// Cosign asks a guard to sign its ward's transcript.
-	Cosign = Op[guard.Transcript, ibths.Partial]{"cosign", Node | TTP}
+	Cosign = Op[Draft, Cosignature]{"cosign", Node | TTP}
 	// Ping asks whether a node is there and, given a certificate, fails unless
 	// it holds a share for it.
 	Ping = Op[*guard.Certificate, None]{"ping", Node | TTP}
@@ -29,6 +30,18 @@ var (
 	// Announce tells a neighbour, guard or ward of the sender's new address.
 	Announce = Op[Notice, None]{"announce", Node}
 )
+
+// A Draft is a transcript that its router has sealed, and wants signed.
+type Draft struct {
+	Transcript guard.Transcript
+	Seal       evidence.Seal
+}
+
+// A Cosignature is a guard's share of the signature on a Draft, which it has sealed.
+type Cosignature struct {
+	Partial ibths.Partial
+	Seal    evidence.Seal
+}
 
 // A Leg is a search on its way out.
 type Leg struct {

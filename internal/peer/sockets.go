@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +15,7 @@ import (
 	"sync"
 
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/skipgraph"
 )
 
 // Sockets is the real network: HTTP/2 over TLS 1.3, with certificates on both sides.
@@ -27,6 +29,8 @@ type socketTransport struct {
 
 	mu    sync.Mutex
 	links map[Dest]*link
+	// visitors has each incoming connection, with its party once that has spoken.
+	visitors map[net.Conn]Party
 }
 
 // Listen implements [Network].
@@ -35,7 +39,7 @@ func (Sockets) Listen(addr string, creds *Credentials) (Transport, error) {
 	if err != nil {
 		return nil, fault.BadInput.Errorf("%w: pass another --listen", err)
 	}
-	t := &socketTransport{creds: creds, listener: listener, tasks: NewTasks(), links: map[Dest]*link{}}
+	t := &socketTransport{creds: creds, listener: listener, tasks: NewTasks(), links: map[Dest]*link{}, visitors: map[net.Conn]Party{}}
 	t.server = &http.Server{
 		Protocols:         onlyHTTP2(),
 		HTTP2:             http2Config(),
@@ -44,9 +48,10 @@ func (Sockets) Listen(addr string, creds *Credentials) (Transport, error) {
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeader,
 		ErrorLog:          log.New(io.Discard, "", 0), // anyone can fail a handshake
-		ConnContext: func(ctx context.Context, _ net.Conn) context.Context {
-			return context.WithValue(ctx, visitorKey{}, new(visitor))
+		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
+			return context.WithValue(ctx, visitorKey{}, &visitor{conn: conn})
 		},
+		ConnState: t.track,
 		TLSConfig: &tls.Config{
 			MinVersion: tls.VersionTLS13,
 			// Each message says which roles may send it, and Register takes strangers.
@@ -76,6 +81,7 @@ func http2Config() *http.HTTP2Config {
 
 // A visitor is the party behind one incoming connection.
 type visitor struct {
+	conn net.Conn
 	once sync.Once
 	acquaintance
 	err error
@@ -83,10 +89,45 @@ type visitor struct {
 
 type visitorKey struct{}
 
+func (t *socketTransport) track(conn net.Conn, state http.ConnState) {
+	if state != http.StateNew && state != http.StateClosed {
+		return
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.visitors[conn] = (Party{}); state == http.StateClosed {
+		delete(t.visitors, conn)
+	}
+}
+
+func (t *socketTransport) greet(v *visitor, leaf *x509.Certificate) {
+	v.acquaintance, v.err = t.creds.meet(leaf)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if _, open := t.visitors[v.conn]; open {
+		t.visitors[v.conn] = v.party
+	}
+}
+
+func (t *socketTransport) Disconnect(id skipgraph.ID) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for to, l := range t.links {
+		if to.Role == Node && to.ID == id {
+			l.cut()
+		}
+	}
+	for conn, party := range t.visitors {
+		if party.Role == Node && party.ID == id {
+			_ = conn.(*tls.Conn).NetConn().Close() // without waiting to say goodbye
+		}
+	}
+}
+
 func (t *socketTransport) Serve(handle Handler) {
 	t.server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		v := r.Context().Value(visitorKey{}).(*visitor)
-		v.once.Do(func() { v.acquaintance, v.err = t.creds.meet(r.TLS.PeerCertificates[0]) })
+		v.once.Do(func() { t.greet(v, r.TLS.PeerCertificates[0]) })
 		if v.err != nil {
 			http.Error(w, v.err.Error(), http.StatusForbidden)
 			return

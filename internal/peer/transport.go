@@ -76,6 +76,8 @@ type Transport interface {
 	Call(ctx context.Context, to Dest, op string, body []byte) ([]byte, error)
 	// Serve starts to answer calls, and returns at once.
 	Serve(Handler)
+	// Disconnect closes the connections to and from a node.
+	Disconnect(id skipgraph.ID)
 	// Addr is the address on which the transport listens.
 	Addr() string
 	// Close ends all calls, and waits for the handlers to return.

@@ -35,6 +35,10 @@ const (
 // follows can write one.
 const NodePrefix = "_node/"
 
+// RevokedPrefix begins the names of revocations, which only the TTP can write.
+// It signs them with the key of its TLS authority.
+const RevokedPrefix = "_revoked/"
+
 // A Key is a publisher's Ed25519 public key.
 type Key [ed25519.PublicKeySize]byte
 
@@ -78,6 +82,18 @@ func Normalize(name string) (string, error) {
 // AddressName returns the name of a node's address record.
 func AddressName(id skipgraph.ID) string { return NodePrefix + id.String() }
 
+// RevocationName returns the name under which a node's revocation is published.
+func RevocationName(id skipgraph.ID) string { return RevokedPrefix + id.String() }
+
+// Revokes returns the node that r revokes, if r is a genuine revocation.
+func (r *Record) Revokes(trust *guard.Trust) (skipgraph.ID, error) {
+	if r == nil || !strings.HasPrefix(r.Name, RevokedPrefix) {
+		return 0, fault.BadInput.Errorf("the record is no revocation")
+	}
+	id, err := skipgraph.ParseID(strings.TrimPrefix(r.Name, RevokedPrefix))
+	return id, errors.Join(err, r.Verify(trust))
+}
+
 func tagged(tag string, network guard.Network) []byte {
 	return append([]byte("skipguard/v1/"+tag+"\x00"), network[:]...)
 }
@@ -95,10 +111,10 @@ func WarrantMessage(network guard.Network, key Key) []byte {
 	return append(tagged("warrant", network), key[:]...)
 }
 
-// Publisher returns who owns r's name. That of an address record is zero: it
-// belongs to the node, whichever key that has.
+// Publisher returns who owns r's name. That of a reserved name is zero: it
+// belongs to the TTP, or to a node whichever key that has.
 func (r *Record) Publisher() Key {
-	if r.Warrant != nil {
+	if r.Warrant != nil || strings.HasPrefix(r.Name, RevokedPrefix) {
 		return Key{}
 	}
 	return r.Key
@@ -159,6 +175,9 @@ func (r *Record) Verify(trust *guard.Trust) error {
 	// Zero is a point of small order, and stands for the nodes in Publisher.
 	if r.Key == (Key{}) || !ed25519.Verify(r.Key[:], r.message(trust.Network()), r.Signature[:]) {
 		return fault.NotVerified.Errorf("the record is not signed by its key for this network")
+	}
+	if strings.HasPrefix(r.Name, RevokedPrefix) && !ed25519.PublicKey(r.Key[:]).Equal(trust.CA().PublicKey) {
+		return fault.NotOwner.Errorf("names under %s are reserved for the TTP", RevokedPrefix)
 	}
 	if r.Warrant == nil {
 		return nil

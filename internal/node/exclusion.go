@@ -1,0 +1,127 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/skipguard/skipguard/internal/evidence"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+func (n *Node) seal(e evidence.Exhibit) evidence.Seal { return n.creds.Seal(e.Message(n.network)) }
+
+// observe shows the detector a message. If that proves anything, the node
+// refuses the culprits from now on, and keeps the evidence until the TTP has it.
+func (n *Node) observe(e evidence.Exhibit) {
+	finding := n.detector.Observe(e, n.env.Now())
+	if finding == nil || !n.shun(finding.Culprits...) {
+		return
+	}
+	n.log.Warn("found evidence", "rule", finding.Rule, "culprits", finding.Culprits)
+	n.mu.Lock()
+	n.evidence = append(n.evidence, finding.Evidence)
+	n.mu.Unlock()
+	_ = n.save() // it is delivered all the same, unless the node stops first
+	n.accuse(finding.Evidence)
+}
+
+// accuse delivers evidence, however long the TTP is away.
+func (n *Node) accuse(data []byte) {
+	n.tasks.Go(func(ctx context.Context) {
+		for retry := n.backoff(); ; {
+			if _, err := callTTP(ctx, n, peer.Accuse, data); err == nil || errors.Is(err, fault.NotVerified) {
+				break
+			}
+			if !retry(ctx) {
+				return
+			}
+		}
+		n.mu.Lock()
+		n.evidence = slices.DeleteFunc(n.evidence, func(held []byte) bool { return slices.Equal(held, data) })
+		n.mu.Unlock()
+		_ = n.save() // or else it is delivered once more
+	})
+}
+
+// shun refuses these nodes, and closes the connections to them. It reports
+// whether any is new.
+func (n *Node) shun(ids ...skipgraph.ID) (news bool) {
+	for _, id := range ids {
+		n.mu.Lock()
+		known := id == n.id || slices.Contains(n.shunned, id)
+		if !known {
+			n.shunned = append(n.shunned[max(0, len(n.shunned)+1-maxShunned):], id)
+		}
+		n.mu.Unlock()
+		if !known {
+			news = true
+			n.transport.Disconnect(id)
+		}
+	}
+	return news
+}
+
+func (n *Node) shuns(party peer.Party) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return party.Role == peer.Node && slices.Contains(n.shunned, party.ID)
+}
+
+// A wary transport has no dealings with those that its node shuns.
+type wary struct {
+	peer.Transport
+	node *Node
+}
+
+func (w wary) Call(ctx context.Context, to peer.Dest, op string, body []byte) ([]byte, error) {
+	if w.node.shuns(to.Party) {
+		return nil, errors.New("it is revoked, or there is evidence against it")
+	}
+	return w.Transport.Call(ctx, to, op, body)
+}
+
+func (w wary) Serve(handle peer.Handler) {
+	w.Transport.Serve(func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
+		if w.node.shuns(from) {
+			w.Disconnect(from.ID)
+			from = peer.Party{Role: peer.Stranger, Key: from.Key}
+		}
+		return handle(ctx, from, op, body)
+	})
+}
+
+// nudged takes note of revocations, and has the node ask how things stand.
+func (n *Node) nudged(_ context.Context, _ peer.Party, revocations []*record.Record) (peer.None, error) {
+	n.doubt()
+	for _, r := range revocations {
+		id, err := r.Revokes(n.trust)
+		if err != nil {
+			return peer.None{}, err
+		}
+		n.shun(id)
+		n.tasks.Go(func(ctx context.Context) { n.proclaim(ctx, r) })
+	}
+	if len(revocations) == 0 {
+		return peer.None{}, nil
+	}
+	return peer.None{}, n.save()
+}
+
+// proclaim puts a revocation into the directory, unless another node that was
+// told of it has done so first.
+func (n *Node) proclaim(ctx context.Context, r *record.Record) {
+	for tries := 0; tries < proclaimTries && peer.Pause(ctx, rand.N(proclaimWithin*n.env.Heartbeat)); tries++ { //nolint:gosec // it only spreads load
+		answer, err := n.Get(ctx, r.Name, newNonce())
+		if err == nil && !answer.Present() {
+			_, err = n.Put(ctx, r, newNonce())
+		}
+		if err == nil {
+			return
+		}
+	}
+}

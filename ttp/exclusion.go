@@ -1,0 +1,111 @@
+package ttp
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/evidence"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	dirrecord "github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// Evidence is proof of misbehaviour, for which the TTP revoked its culprits.
+type Evidence struct {
+	// Rule names what was broken, and Charge says it in words.
+	Rule, Charge string
+	Culprits     []skipgraph.ID
+	Reporter     skipgraph.ID
+	Received     time.Time
+	// Proof is the evidence in its binary form.
+	Proof []byte
+}
+
+// A conviction is stored under the first node that it revoked, so there are no
+// more of them than members.
+type conviction struct {
+	Finding  evidence.Finding
+	Reporter skipgraph.ID
+	Received guard.Time
+}
+
+// accuse revokes those whom the evidence convicts. Who brings it counts for nothing.
+func (s *Server) accuse(_ context.Context, from *member, data []byte) (peer.None, error) {
+	if !from.accusations.Allow() {
+		return peer.None{}, fault.Busy.Errorf("node %s sends more than %d pieces of evidence a second", from.ID, accuseRate)
+	}
+	finding, err := evidence.Verify(s.trust, data)
+	if err != nil {
+		return peer.None{}, fault.NotVerified.Wrap(err)
+	}
+	return peer.None{}, s.update(func() error {
+		filed := false
+		for _, id := range finding.Culprits {
+			m := s.member(id)
+			if m == nil || m.bound() == peer.Revoked {
+				continue
+			}
+			if !filed {
+				c := conviction{*finding, from.ID, s.now()}
+				s.convictions, s.unsaved[evidencePrefix+id.String()], filed = append(s.convictions, c), encode(c), true
+			}
+			s.revoke(m, "evidence of "+finding.Rule)
+		}
+		return nil
+	})
+}
+
+// Evidence returns all that has led to a revocation, newest first.
+func (s *Server) Evidence() []Evidence {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	all := make([]Evidence, len(s.convictions))
+	for i, c := range s.convictions {
+		f := c.Finding
+		all[i] = Evidence{f.Rule, f.Charge, slices.Clone(f.Culprits), c.Reporter, c.Received.UTC(), slices.Clone(f.Evidence)}
+	}
+	slices.SortFunc(all, func(a, b Evidence) int {
+		return cmp.Or(b.Received.Compare(a.Received), cmp.Compare(a.Culprits[0], b.Culprits[0]))
+	})
+	return all
+}
+
+// revoke puts m out for good, and sees to it that its neighbours, guards and
+// wards are told. It keeps the first reason. The caller holds mu.
+func (s *Server) revoke(m *member, reason string) {
+	if m.bound() == peer.Revoked {
+		return
+	}
+	// Even one that has no place gets its revocation published by those next to it.
+	told := around(s.active, m, 1)
+	if m.Placed {
+		for _, id := range s.graph.around(s.graph.byID.get(m.ID)) {
+			told = append(told, s.member(id))
+		}
+	}
+	for _, c := range m.Live {
+		for _, id := range c.Certificate.Guards {
+			told = append(told, s.member(id))
+		}
+	}
+	m.RevokedAt = s.now()
+	s.displace(m, peer.Revoked, reason)
+	for _, other := range told {
+		if other.Placed && !slices.Contains(other.Revocations, m.ID) {
+			other.Revocations, other.ViewDue = append(other.Revocations, m.ID), true
+			s.save(other)
+			s.wake(other)
+		}
+	}
+}
+
+// revocation returns the TTP's signed word that m is revoked. It is a record,
+// so that nodes can put it into the directory as it is. The caller holds mu.
+func (s *Server) revocation(m *member) (*dirrecord.Record, error) {
+	r := &dirrecord.Record{Name: dirrecord.RevocationName(m.ID), Value: []byte(m.Reason), Sequence: uint64(m.RevokedAt)}
+	return r, r.Sign(s.trust.Network(), s.secrets.authorityKey)
+}
