@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/skipguard/skipguard/internal/adversary"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -24,31 +25,127 @@ const (
 	Crash Mode = "crash"
 )
 
-// Modes lists them all.
-func Modes() []Mode { return []Mode{Honest, Leave, Crash} }
+// The attacks, which package adversary describes. Any other mode ends one.
+const (
+	Drop         = Mode(adversary.Drop)
+	Misroute     = Mode(adversary.Misroute)
+	FalseOwner   = Mode(adversary.FalseOwner)
+	Tamper       = Mode(adversary.Tamper)
+	Replay       = Mode(adversary.Replay)
+	BadShare     = Mode(adversary.BadShare)
+	Collude      = Mode(adversary.Collude)
+	LyingReplica = Mode(adversary.LyingReplica)
+)
 
-// Behave switches a node to a mode.
+// Modes lists them all.
+func Modes() []Mode {
+	return []Mode{Honest, Leave, Crash, Drop, Misroute, FalseOwner, Tamper, Replay, BadShare, Collude, LyingReplica}
+}
+
+// Provable reports whether m leaves evidence, and so ends in revocation.
+func (m Mode) Provable() bool {
+	return slices.Contains([]Mode{Misroute, FalseOwner, BadShare, Collude, LyingReplica}, m)
+}
+
+// Behave switches a node to a mode. Collude takes in its guards too, and ends
+// when any of the four is switched.
 func (c *Cluster) Behave(ctx context.Context, id skipgraph.ID, mode Mode) error {
 	if !slices.Contains(Modes(), mode) {
 		return fault.BadInput.Errorf("%.40q is not a mode: give one of %v", mode, Modes())
 	}
-	c.mu.Lock()
-	s := c.nodes[id]
-	c.mu.Unlock()
+	s := c.seat(id)
 	switch {
 	case s == nil:
 		return fault.NotFound.Errorf("this network has no node %s", id)
+	case running(s.Node):
+	case mode == Honest:
+		return c.revive(ctx, id)
 	case mode == Crash:
 		return stop(s.Node)
-	case mode == Leave && !running(s.Node):
+	default:
 		return fault.Refused.Errorf("node %s does not run: make it honest first", id)
-	case mode == Leave:
+	}
+	for _, ringleader := range c.ringleaders(id) {
+		ringleader.Begin(adversary.None)
+	}
+	s.adversary.Begin(adversary.None)
+	switch mode {
+	case Honest:
+	case Leave:
 		if err := s.Leave(ctx); err != nil {
 			return err
 		}
+		c.mu.Lock()
+		s.left = true
+		c.mu.Unlock()
 		return stop(s.Node)
+	case Crash:
+		return stop(s.Node)
+	default:
+		s.adversary.Begin(adversary.Attack(mode))
 	}
-	return c.revive(ctx, id)
+	return nil
+}
+
+// Mode returns how a node behaves, or "" if there is none with this ID. One that
+// was revoked keeps the mode that it was in.
+func (c *Cluster) Mode(id skipgraph.ID) Mode {
+	s := c.seat(id)
+	if s == nil {
+		return ""
+	}
+	if attack := s.adversary.Attack(); attack != adversary.None {
+		return Mode(attack)
+	}
+	if len(c.ringleaders(id)) > 0 {
+		return Collude
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case running(s.Node):
+		return Honest
+	case s.left:
+		return Leave
+	}
+	return Crash
+}
+
+func (c *Cluster) seat(id skipgraph.ID) *seat {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.nodes[id]
+}
+
+// ringleaders returns the adversaries with which this node colludes, as a guard.
+func (c *Cluster) ringleaders(id skipgraph.ID) (found []*adversary.Adversary) {
+	c.mu.Lock()
+	for _, s := range c.nodes {
+		if s.adversary.Attack() == adversary.Collude {
+			found = append(found, s.adversary)
+		}
+	}
+	c.mu.Unlock()
+	return slices.DeleteFunc(found, func(a *adversary.Adversary) bool { return !slices.Contains(a.Accomplices(), id) })
+}
+
+// subvert puts an idle adversary between a node and its network.
+func (c *Cluster) subvert(cfg *node.Config) *adversary.Adversary {
+	var folder adversary.Folder = cfg.Folder
+	if cfg.Folder == nil {
+		folder = adversary.Dir(cfg.Dir)
+	}
+	a := adversary.New(adversary.Config{
+		Network: cfg.Env.WithDefaults().Network, Trust: cfg.Trust, Folder: folder,
+		Accomplice: func(id skipgraph.ID) *adversary.Adversary {
+			if s := c.seat(id); s != nil {
+				return s.adversary
+			}
+			return nil
+		},
+	})
+	cfg.Env.Network = a
+	return a
 }
 
 func (c *Cluster) revive(ctx context.Context, id skipgraph.ID) error {

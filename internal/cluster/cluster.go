@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/adversary"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
@@ -82,6 +83,9 @@ type seat struct {
 	// folder and records are nil if they are on disk.
 	folder  disk.Folder
 	records store.Table
+
+	adversary *adversary.Adversary
+	left      bool // it stopped by leaving
 }
 
 // Start returns once the TTP and all nodes run. [Cluster.Settle] waits for
@@ -177,6 +181,7 @@ func (c *Cluster) start(ctx context.Context, s seat) (*node.Node, error) {
 		Dir: filepath.Join(c.cfg.Dir, nodesFolder, name), Trust: c.Trust(), TTP: []string{c.ttp.Addr()},
 		Listen: c.listen(name), Log: c.cfg.Log, Env: c.env(name), Folder: s.folder, Records: s.records, TPM: socket,
 	}
+	s.adversary, s.left = c.subvert(&cfg), false
 	n, err := node.Start(ctx, cfg)
 	if errors.Is(err, fault.Refused) && socket == "" { // it has not registered yet
 		if cfg.Invite, _, err = c.ttp.CreateInvite(name, time.Minute); err == nil {
