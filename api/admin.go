@@ -22,10 +22,12 @@ type adminAPI struct {
 
 func (r *router) addAdminRoutes(s *ttp.Server) {
 	a := adminAPI{s}
+	r.metrics.MustRegister(newEvidenceCounter(s))
 	r.mux.Get("/admin", web.Handler(web.Admin).ServeHTTP)
 	admin := r.mux.With(r.requireAdmin(s))
 	admin.Get("/v1/admin/nodes", r.serve(http.StatusOK, a.members))
 	admin.Post("/v1/admin/nodes/{id}/revoke", r.serve(http.StatusOK, a.revoke))
+	admin.Get("/v1/admin/evidence", r.serve(http.StatusOK, a.evidence))
 	admin.Get("/v1/admin/invites", r.serve(http.StatusOK, a.invites))
 	admin.Post("/v1/admin/invites", r.serve(http.StatusCreated, a.createInvite))
 	admin.Delete("/v1/admin/invites/{id}", r.serve(http.StatusNoContent, a.cancelInvite))

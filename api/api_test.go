@@ -103,6 +103,7 @@ func TestAPI(t *testing.T) {
 	t.Run("node", f.testNode)
 	t.Run("every listener", f.testEveryListener)
 	t.Run("members", f.testMembers)
+	t.Run("no evidence", f.testNoEvidence)
 	t.Run("problems", f.testProblems)
 	t.Run("invites", f.testInvites)
 	t.Run("range", f.testRange)

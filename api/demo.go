@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
+	"slices"
 	"sync"
 
 	"github.com/skipguard/skipguard/guard"
@@ -32,10 +33,13 @@ func (r *router) addDemoRoutes(d *demoAPI) {
 type demoGraph struct {
 	Stopped []nodeState    `json:"stopped"`
 	Modes   []cluster.Mode `json:"modes"`
+	// Provable are the modes that leave evidence.
+	Provable []cluster.Mode `json:"provable"`
 }
 
 func (d *demoAPI) graph() *demoGraph {
 	g := &demoGraph{Stopped: []nodeState{}, Modes: cluster.Modes()}
+	g.Provable = slices.DeleteFunc(slices.Clone(g.Modes), func(m cluster.Mode) bool { return !m.Provable() })
 	for _, n := range d.cluster.Stopped() {
 		g.Stopped = append(g.Stopped, d.stoppedState(n))
 	}

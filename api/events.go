@@ -42,6 +42,7 @@ type membershipEvent struct {
 	Removed []skipgraph.ID `json:"removed"`
 	Guards  []skipgraph.ID `json:"guards"`
 	Wards   []skipgraph.ID `json:"wards"`
+	Shunned []skipgraph.ID `json:"shunned"`
 }
 
 type errorEvent struct {
@@ -66,7 +67,7 @@ func (a *nodeAPI) events(w http.ResponseWriter, req *http.Request) {
 
 func (a *nodeAPI) changed(c node.Change) {
 	s := c.Status
-	a.hub.Publish(membershipEvent{"membership", s.ID, s.State, list(c.Added), list(c.Removed), list(s.Guards()), list(s.Wards)}, nil)
+	a.hub.Publish(membershipEvent{"membership", s.ID, s.State, list(c.Added), list(c.Removed), list(s.Guards()), list(s.Wards), list(c.Shunned)}, nil)
 }
 
 func (a *nodeAPI) receive(c *hub.Client, message []byte) {

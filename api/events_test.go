@@ -24,7 +24,7 @@ type event struct {
 	Demo                            bool
 	Self, Target                    *skipgraph.ID
 	Initiator, Owner, Node          skipgraph.ID
-	Added                           []skipgraph.ID
+	Added, Shunned                  []skipgraph.ID
 	Hops                            []answer.Hop
 	Answer                          json.RawMessage
 	Problem                         client.Problem

@@ -18,6 +18,10 @@ const (
 	defaultPage = 1000
 	maxPage     = 10000
 
+	// defaultEvidencePage and maxEvidencePage are numbers of pieces, of up to 28 KiB each.
+	defaultEvidencePage = 50
+	maxEvidencePage     = 200
+
 	// defaultRangePage is the number of members in a page of a range.
 	defaultRangePage = 100
 

@@ -7,6 +7,8 @@ import (
 
 	"github.com/skipguard/skipguard/api/internal/hub"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/ttp"
 )
 
 const resultVerified = "verified"
@@ -68,4 +70,31 @@ func newClientsGauge(h *hub.Hub) prometheus.Collector {
 		Name: "skipguard_event_clients",
 		Help: "WebSockets that are open on /v1/events.",
 	}, func() float64 { return float64(h.Clients()) })
+}
+
+func newEvidenceCounter(s *ttp.Server) prometheus.Collector {
+	return prometheus.NewCounterFunc(prometheus.CounterOpts{
+		Name: "skipguard_evidence_total",
+		Help: "Pieces of evidence on which the TTP has revoked a node.",
+	}, func() float64 { return float64(len(s.Evidence())) })
+}
+
+// newStatusCounters sums what the nodes have counted themselves.
+func newStatusCounters(nodes func() []*node.Node) []prometheus.Collector {
+	counter := func(name, help string, read func(node.Status) uint64) prometheus.Collector {
+		return prometheus.NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() (sum float64) {
+			for _, n := range nodes() {
+				sum += float64(read(n.Status()))
+			}
+			return sum
+		})
+	}
+	return []prometheus.Collector{
+		counter("skipguard_guard_refusals_total", "Transcripts that the node has refused to sign as a guard.",
+			func(s node.Status) uint64 { return s.Refusals }),
+		counter("skipguard_replicas_differing_total", "Replicas that differed from the quorum in the node's reads.",
+			func(s node.Status) uint64 { return s.Directory.Differing }),
+		counter("skipguard_replicas_unmended_total", "Replicas that still differed when they were asked again.",
+			func(s node.Status) uint64 { return s.Directory.Unmended }),
+	}
 }

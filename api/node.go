@@ -6,6 +6,7 @@ import (
 
 	"github.com/skipguard/skipguard/api/internal/hub"
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -39,6 +40,7 @@ func (r *router) addNodeRoutes(v vantage, nodes func() []*node.Node, choose choo
 		hub: hub.New(r.log), metrics: newSearchMetrics(r.metrics), records: newRecordMetrics(r.metrics),
 	}
 	r.metrics.MustRegister(newClientsGauge(a.hub))
+	r.metrics.MustRegister(newStatusCounters(a.everyNode)...)
 	r.mux.Get("/v1/search/{id}", r.serve(http.StatusOK, a.search))
 	r.mux.Get("/v1/range", r.serve(http.StatusOK, a.searchRange))
 	r.mux.Get("/v1/names/{bits}", r.serve(http.StatusOK, a.searchName))
@@ -48,6 +50,14 @@ func (r *router) addNodeRoutes(v vantage, nodes func() []*node.Node, choose choo
 	r.mux.Get("/v1/graph", r.serve(http.StatusOK, a.graph))
 	r.mux.Get("/v1/events", a.events)
 	return a
+}
+
+// everyNode includes the demo's stopped nodes, so that a sum does not fall when one stops.
+func (a *nodeAPI) everyNode() []*node.Node {
+	if a.demo != nil {
+		return append(a.nodes(), a.demo.cluster.Stopped()...)
+	}
+	return a.nodes()
 }
 
 // node returns the node that the query parameter with this name chooses.
@@ -70,6 +80,10 @@ type nodeStatus struct {
 	Wards       []skipgraph.ID    `json:"wards"`
 	Certificate *certificate      `json:"certificate"`
 	Directory   directoryStatus   `json:"directory"`
+	Refusals    uint64            `json:"refusals"`
+	Shunned     []skipgraph.ID    `json:"shunned"`
+	// Mode is set only in the demo.
+	Mode cluster.Mode `json:"mode,omitempty"`
 }
 
 type directoryStatus struct {
@@ -89,13 +103,13 @@ func (a *nodeAPI) status(req *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newNodeStatus(n.Status()), nil
+	return a.statusOf(n), nil
 }
 
 func (a *nodeAPI) graph(*http.Request) (any, error) {
 	nodes := []nodeStatus{}
 	for _, n := range a.nodes() {
-		nodes = append(nodes, newNodeStatus(n.Status()))
+		nodes = append(nodes, a.statusOf(n))
 	}
 	var demo *demoGraph
 	if a.demo != nil {
@@ -108,11 +122,16 @@ func (a *nodeAPI) graph(*http.Request) (any, error) {
 	}{a.vantage, nodes, demo}, nil
 }
 
-func newNodeStatus(s node.Status) nodeStatus {
+func (a *nodeAPI) statusOf(n *node.Node) nodeStatus {
+	s := n.Status()
 	reply := nodeStatus{
 		ID: s.ID, Name: s.ID.Name().Bits(), State: s.State, Hardware: s.Hardware, Address: s.Address,
 		Table: list(s.Table.Levels), Guards: list(s.Guards()), Wards: list(s.Wards),
 		Directory: directoryStatus{s.Directory.CatchingUp, s.Directory.Used, s.Directory.Quota},
+		Refusals:  s.Refusals, Shunned: list(s.Shunned),
+	}
+	if a.demo != nil {
+		reply.Mode = a.demo.cluster.Mode(s.ID)
 	}
 	if c := s.Certificate; c != nil {
 		reply.Certificate = &certificate{Version: c.Version, NotBefore: c.NotBefore.UTC(), NotAfter: c.NotAfter.UTC()}

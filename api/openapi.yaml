@@ -290,6 +290,20 @@ paths:
           description: The revocation is durable. The state is "revoked" once the node's certificates are retired.
           content: {application/json: {schema: {$ref: "#/components/schemas/Member"}}}
         default: *problem
+  /v1/admin/evidence:
+    get:
+      tags: [admin]
+      operationId: listEvidence
+      summary: List the evidence on which nodes were revoked
+      security: *token
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 200, default: 50}}
+        - {name: after, in: query, description: The "next" of the page before., schema: {type: string}}
+      responses:
+        "200":
+          description: One page, newest first. Each item, saved by itself, can be verified.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Reports"}}}
+        default: *problem
   /v1/admin/invites:
     get:
       tags: [admin]
@@ -361,7 +375,7 @@ paths:
               type: object
               required: [mode]
               additionalProperties: false
-              properties: {mode: &mode {type: string, description: One of the modes in /v1/graph., examples: [honest, leave, crash]}}
+              properties: {mode: &mode {type: string, description: One of the modes in /v1/graph., examples: [honest, leave, crash, misroute]}}
       responses:
         "200":
           description: It has switched.
@@ -526,6 +540,25 @@ components:
         title: *text
         status: {const: 404}
         detail: *text
+    Evidence:
+      type: object
+      required: [kind, network, rule, charge, culprits, proof]
+      properties:
+        kind: {const: evidence}
+        verified: *verified
+        network: *network
+        rule: {type: string, examples: [misrouting]}
+        charge: {type: string, description: "What the culprits did, in words."}
+        culprits: *ids
+        proof: *bytes
+        reporter: {$ref: "#/components/schemas/ID", description: "Only in the TTP's list, like the next; no proof covers them."}
+        received: *time
+    Reports:
+      type: object
+      required: [evidence, next]
+      properties:
+        evidence: {type: array, items: {$ref: "#/components/schemas/Evidence", required: [reporter, received]}}
+        next: {type: [string, "null"]}
     Verdict:
       required: [verified]
       oneOf:
@@ -534,9 +567,10 @@ components:
         - $ref: "#/components/schemas/Range"
         - $ref: "#/components/schemas/Pages"
         - $ref: "#/components/schemas/Record"
+        - $ref: "#/components/schemas/Evidence"
     Node:
       type: object
-      required: [id, name, state, hardware, address, table, guards, wards, certificate, directory]
+      required: [id, name, state, hardware, address, table, guards, wards, certificate, directory, refusals, shunned]
       properties:
         id: *id
         name: *name
@@ -549,6 +583,9 @@ components:
           items: {type: object, required: [left, right], properties: {left: *id, right: *id}}
         guards: *ids
         wards: *ids
+        refusals: {type: integer, description: The transcripts that it has refused as a guard since it started.}
+        shunned: {$ref: "#/components/schemas/IDs", description: "The nodes that it refuses, as revoked or convicted."}
+        mode: {type: string, description: "In the demo, how it behaves."}
         certificate:
           type: [object, "null"]
           required: [version, not_before, not_after]
@@ -570,6 +607,7 @@ components:
         nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
         stopped: {type: array, description: "In the demo, the nodes that crashed, left or were revoked.", items: *nodeState}
         modes: {type: array, description: "In the demo, the ways in which a node can behave.", items: *text}
+        provable: {type: array, description: "In the demo, the modes that leave evidence.", items: *text}
     Member:
       type: object
       required: [id, state, reason, hardware, address, label, guards]
@@ -616,10 +654,10 @@ components:
             hops: *hops
             ref: {type: string, description: Only to the submitter.}
             answer: {$ref: "#/components/schemas/Search", description: Only to the submitter.}
-        - title: A node's state, table, guards or wards have changed
+        - title: A node's state, table, guards or wards have changed, or it has begun to shun another
           type: object
-          required: [type, node, state, added, removed, guards, wards]
-          properties: {type: {const: membership}, node: *id, state: *state, added: *ids, removed: *ids, guards: *ids, wards: *ids}
+          required: [type, node, state, added, removed, guards, wards, shunned]
+          properties: {type: {const: membership}, node: *id, state: *state, added: *ids, removed: *ids, guards: *ids, wards: *ids, shunned: *ids}
         - title: Events were lost here
           type: object
           required: [type, count]

@@ -18,14 +18,15 @@ import (
 
 // The values of an answer's "kind".
 const (
-	KindSearch  = "search"
-	KindRange   = "range"
-	KindName    = "name"
-	KindRecord  = "record"
-	KindReceipt = "receipt"
+	KindSearch   = "search"
+	KindRange    = "range"
+	KindName     = "name"
+	KindRecord   = "record"
+	KindReceipt  = "receipt"
+	KindEvidence = "evidence"
 )
 
-// An Answer is a [*Search], a [*Name], a [*Range], [*Pages] or a [*Record].
+// An Answer is a [*Search], a [*Name], a [*Range], [*Pages], a [*Record] or [*Evidence].
 // Later versions add kinds, so give a type switch a default.
 type Answer interface {
 	isAnswer()
@@ -36,7 +37,7 @@ type Answer interface {
 // version does not know. Any error is a [guard.ErrMalformed] or a [guard.ErrRejected].
 //
 // An expected Upper asks for a range, and a Target without one asks for a
-// search: neither passes for the other, nor a record for either. In a list,
+// search: neither passes for the other, nor a record or evidence for either. In a list,
 // Target is that of the first page, and the rest of expect applies to every page.
 func Verify(trust *guard.Trust, data []byte, expect guard.Expect) (Answer, error) {
 	value, err := parse(data)
@@ -74,11 +75,14 @@ func prove(trust *guard.Trust, stated object, expect guard.Expect) (Answer, erro
 		return nil, fmt.Errorf(`%w answer: "proof": %w`, guard.ErrMalformed, err)
 	}
 	kind := stated["kind"]
-	if !slices.Contains([]any{nil, KindSearch, KindRange, KindName, KindRecord, KindReceipt}, kind) {
+	if !slices.Contains([]any{nil, KindSearch, KindRange, KindName, KindRecord, KindReceipt, KindEvidence}, kind) {
 		return nil, fmt.Errorf("%w answer: this build does not know the kind %s: upgrade Skipguard", guard.ErrMalformed, show(kind))
 	}
 	if kind == KindRecord || kind == KindReceipt {
 		return asAnswer(proveRecord(trust, data, expect))
+	}
+	if kind == KindEvidence {
+		return asAnswer(proveEvidence(trust, data, expect))
 	}
 	proof, err := guard.Verify(trust, data, expect)
 	if err != nil {

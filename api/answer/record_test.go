@@ -33,6 +33,10 @@ func recordCases(t *testing.T) []goldenCase {
 	receipt := must(answer.NewRecord(vouched(record.Receipt, name, value(0))))
 	hidden := vouched(record.Read, name, value(0))
 	hidden.Record = nil
+	revocation := &record.Record{Name: record.RevocationName(0x50), Value: []byte("evidence of misrouting"), Sequence: 1}
+	if err := revocation.Sign(network.Trust.Network(), recordtest.Key("ca answer")); err != nil { // The key of the network's authority.
+		t.Fatal(err)
+	}
 	search, _ := sample(t)
 	replicas := guardtest.Bytes(network.ProveReplicas(0x10, 0x21, guardtest.Nonce(), guardtest.Now))
 	none, live := expect{}, expect{Name: name, Nonce: nonce, Now: now}
@@ -46,6 +50,8 @@ func recordCases(t *testing.T) []goldenCase {
 		{"record, expired", read(value(at)), live, verified},
 		{"record, of a node", read(recordtest.Address(network, 0x10, 0x10)), none, verified},
 		{"record, of a node, by another", read(recordtest.Address(network, 0x10, 0x20)), none, rejected},
+		{"record, a revocation", read(revocation), none, verified},
+		{"record, a revocation by a publisher", read(recordtest.Sign(network, *revocation)), none, rejected},
 		{"record, expired since", marshal(t, good), expect{Now: now + 1000}, rejected},
 		{"record, other name", marshal(t, good), expect{Name: "other"}, rejected},
 		{"record, other nonce", marshal(t, good), expect{Nonce: strings.Repeat("00", 16)}, rejected},

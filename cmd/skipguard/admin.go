@@ -14,7 +14,8 @@ type adminFlags struct {
 
 func adminCommand(out *output) *cobra.Command {
 	flags := new(adminFlags)
-	cmd := group("admin", "Administer a running TTP", adminInviteCommand(out, flags), adminNodesCommand(out, flags), adminRevokeCommand(out, flags))
+	cmd := group("admin", "Administer a running TTP",
+		adminInviteCommand(out, flags), adminNodesCommand(out, flags), adminRevokeCommand(out, flags), adminEvidenceCommand(out, flags))
 	cmd.PersistentFlags().StringVar(&flags.url, "admin", demoURL, "the `URL` of the TTP's admin API")
 	cmd.PersistentFlags().StringVar(&flags.tokenFile, "token-file", demoPath(ttp.TokenFile), "the `FILE` that holds the admin token")
 	return cmd

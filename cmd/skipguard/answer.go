@@ -27,6 +27,8 @@ func (o *output) printAnswer(verified answer.Answer, scope string) error {
 		lines = rangeLines(a)
 	case *answer.Record:
 		lines = recordLines(a)
+	case *answer.Evidence:
+		lines, scope = evidenceLines(a), "with no need to trust whoever reported it"
 	default:
 		return fmt.Errorf("an answer of type %T has no printed form", verified)
 	}
@@ -88,6 +90,19 @@ func rangeLines(r *answer.Pages) []string {
 		"Network  "+r.Pages[0].Network,
 		"Time     "+when,
 		fmt.Sprintf("Proof    %d bytes in %s, signed by each hop, each member and their guards", size, pages),
+	)
+}
+
+func evidenceLines(e *answer.Evidence) (lines []string) {
+	for _, id := range e.Culprits {
+		lines = append(lines, fmt.Sprintf("Culprit  %s", id))
+	}
+	return append(lines,
+		"Charge   "+e.Charge,
+		"Rule     "+e.Rule,
+		"",
+		"Network  "+e.Network,
+		fmt.Sprintf("Proof    %d bytes, signed by each culprit", len(e.Proof)),
 	)
 }
 

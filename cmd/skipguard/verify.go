@@ -20,9 +20,10 @@ func verifyCommand(out *output) *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "verify FILE",
-		Short: "Check a saved answer offline",
+		Short: "Check a saved answer, or evidence, offline",
 		Long: `Check a saved answer, or standard input if FILE is -, with the trust file alone.
-The verdict says what was true at the time of the search, however long ago.`,
+The verdict says what was true at the time of the search, however long ago.
+For evidence, it says who did what.`,
 		Args: oneArgument("a saved answer, or - for standard input"),
 	}
 	trustFile.add(cmd)

@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { after, before, describe, it } from 'node:test';
 import { chromium } from 'playwright-core';
 import { adminCases } from './admin.js';
+import { attackCases } from './attack.js';
 import { churnCases } from './churn.js';
 import { directoryCases } from './directory.js';
 import { chromiumPath, startDemo, watchedPage } from './harness.js';
@@ -34,7 +35,7 @@ describe('the pages, in Chromium', { skip }, () => {
 
   // Each case gets a fresh tab, and fails on any console error that it does not
   // take out of errors itself. The live and churn cases come last: they change the network.
-  for (const [name, run] of Object.entries({ ...searchCases, ...proofCases, ...directoryCases, ...adminCases, ...churnCases, ...liveCases })) {
+  for (const [name, run] of Object.entries({ ...searchCases, ...proofCases, ...directoryCases, ...adminCases, ...attackCases, ...churnCases, ...liveCases })) {
     it(name, async (t) => {
       const { page, errors } = await watchedPage(browser, { reducedMotion: 'reduce', permissions: ['clipboard-read', 'clipboard-write'] });
       t.after(() => page.close());

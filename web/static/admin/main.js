@@ -3,6 +3,7 @@
 import { isProblem } from '../api.js';
 import { byId, fill, sentence } from '../dom.js';
 import { adoptToken, forgetToken, keepToken, token } from '../token.js';
+import { loadEvidence } from './evidence.js';
 import { hideInviteToken, loadInvites, setUpInvites } from './invites.js';
 import { loadMembers, setUpMembers } from './members.js';
 
@@ -30,7 +31,7 @@ function show(signedIn) {
 function signOut() {
   forgetToken();
   hideInviteToken();
-  for (const id of ['members', 'invites']) fill(byId(id, HTMLElement));
+  for (const id of ['members', 'invites', 'evidence']) fill(byId(id, HTMLElement));
   show(false);
   input.focus();
 }
@@ -39,6 +40,7 @@ async function load() {
   if (!token()) return signOut();
   await loadMembers(attempt);
   await loadInvites(attempt);
+  await loadEvidence(attempt);
   show(true);
 }
 

@@ -5,6 +5,8 @@ import { ACTIVITY_LINES } from './limits.js';
 
 /** @type {Map<string, string>} The state last listed for a node: most of its events leave that as it is. */
 const listed = new Map();
+/** @type {Set<string>} Many nodes shun the same one, and one line tells of it. */
+const shunned = new Set();
 
 /**
  * @param {import('./events.js').LiveEvent} event
@@ -17,7 +19,12 @@ export function listEvent(event, layout) {
     const outcome = event.verdict === 'verified' ? `verified, ${count(event.hops?.length ?? 0, 'hop')}` : event.verdict.replaceAll('-', ' ');
     add(`${what}: ${outcome}`);
   }
-  if (event.type === 'membership' && event.state !== (listed.get(event.node) ?? layout.member(event.node)?.state)) {
+  if (event.type !== 'membership') return;
+  for (const id of event.shunned) {
+    if (!shunned.has(id)) add(`Node ${layout.short(event.node)} shuns ${layout.short(id)}`);
+    shunned.add(id);
+  }
+  if (event.state !== (listed.get(event.node) ?? layout.member(event.node)?.state)) {
     listed.set(event.node, event.state);
     add(`Node ${layout.short(event.node)} ${event.state === 'left' ? 'has' : 'is'} ${event.state}`);
   }

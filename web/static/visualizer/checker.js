@@ -12,19 +12,21 @@ import { verifyInBackground } from './background.js';
 /** @typedef {Path & {name: string, target: ID, present: boolean, value: string | null, publisher: string | null, sequence: number, expires: string | null, deleted: boolean, replicas: ID[], signers: ID[]}} Held */
 /** @typedef {(Held & {kind: 'record'}) | (Held & {kind: 'receipt'})} RecordAnswer */
 /** @typedef {OwnerAnswer | RangeAnswer | RecordAnswer} Answer */
+/** @typedef {{kind: 'evidence', network: string, rule: string, charge: string, culprits: ID[]}} Evidence */
 /** @typedef {{name?: string, target?: ID, upper?: ID, strict?: boolean, nonce?: string, now?: number}} Expect */
-/** @typedef {'node' | 'browser' | 'own-trust'} Basis Who checked: the node, or this browser with the node's or the user's trust file. */
-/** @typedef {{basis: Basis, answer: Answer} | {basis: Basis, answer?: undefined, reason: string}} Verdict */
+/** @typedef {'node' | 'node-evidence' | 'browser' | 'own-trust'} Basis Who checked: the node, or this browser with the node's or the user's trust file. */
+/** @typedef {{basis: Basis, answer: Answer} | {basis: Basis, answer?: undefined, reason: string, evidence?: Evidence}} Verdict Evidence that holds is still no answer to a search. */
 /** @typedef {{network: string}} Trust */
 /**
  * @typedef {object} Verifier
  * @property {boolean} available
  * @property {(text: string | Uint8Array) => Trust} parseTrust
  * @property {(trust: Trust, text: string | Uint8Array, expect: Expect) => Answer} verifyAnswer
- * @property {new () => Error} VerifyError
+ * @property {new () => Error & {code: string}} VerifyError
  */
 
 const BUNDLE = '/static/bundle/verify.js';
+const NO_ANSWER = 'this is evidence, not the answer to a search';
 const KEY = 'skipguard.trust';
 
 /** @type {Verifier} */
@@ -32,7 +34,7 @@ const verifier = await import(BUNDLE);
 /** @type {string | undefined} */
 let nodeTrust;
 
-/** @returns {Basis} */
+/** @returns {Exclude<Basis, 'node-evidence'>} */
 export function basis() {
   if (!verifier.available) return 'node';
   return sessionStorage.getItem(KEY) ? 'own-trust' : 'browser';
@@ -64,10 +66,27 @@ export async function check(text, expect = {}) {
   const by = basis();
   const trust = by !== 'node' && (sessionStorage.getItem(KEY) ?? (nodeTrust ??= await request('/v1/trust')));
   const outcome = await (trust === false ? askNode(text, expect) : verifyInBackground({ trust, text, expect }));
-  if ('reason' in outcome) return { basis: by, reason: outcome.reason };
+  if ('reason' in outcome) return outcome.unsupported && !expect.nonce ? checkEvidence(text) : { basis: by, reason: outcome.reason };
   const { answer } = outcome;
+  if (answer.kind === 'evidence') return { basis: by, reason: NO_ANSWER, evidence: expect.nonce ? undefined : answer };
   // A list of pages is played by the path of its first.
   return { basis: by, answer: answer.kind === 'range' ? { ...answer.pages?.[0], ...answer } : answer };
+}
+
+/**
+ * Has the node judge evidence, which the browser's verifier does not.
+ * @param {string | Uint8Array<ArrayBuffer>} text
+ * @returns {Promise<Verdict>}
+ */
+async function checkEvidence(text) {
+  const outcome = await askNode(text, {});
+  if ('reason' in outcome) return { basis: 'node-evidence', reason: outcome.reason };
+  const { answer } = outcome;
+  const own = sessionStorage.getItem(KEY);
+  if (answer.kind !== 'evidence' || (own && verifier.parseTrust(own).network !== answer.network)) {
+    return { basis: 'node-evidence', reason: 'the node did not confirm it as evidence from the network that you trust' };
+  }
+  return { basis: 'node-evidence', reason: NO_ANSWER, evidence: answer };
 }
 
 /**

@@ -4,6 +4,7 @@ import { isProblem, request } from '../api.js';
 import { byId, fill, sentence } from '../dom.js';
 import { notify } from '../notice.js';
 import { forgetToken, keepToken, token } from '../token.js';
+import { attacks } from './attacks.js';
 
 export async function addNode() {
   const reply = await post('/v1/demo/nodes');
@@ -13,24 +14,24 @@ export async function addNode() {
 /**
  * @param {import('../id.js').ID} id
  * @param {string} mode
+ * @returns {Promise<boolean>} Whether the node has switched.
  */
 export async function behave(id, mode) {
   const reply = await post(`/v1/demo/nodes/${id}/behave`, JSON.stringify({ mode }));
   const outcome = { honest: 'runs as it should', leave: 'has left', crash: 'has crashed' }[mode] ?? `is in the mode “${mode}”`;
   if (reply) notify(`Node ${id} ${outcome}.`);
+  return Boolean(reply);
 }
 
 /**
- * A button for each mode. "honest" has one only if it has something to undo in a node that runs.
- * @param {string[]} modes
+ * The buttons that stop a node, or end its attack.
+ * @param {import('./network.js').Member | undefined} member
+ * @param {() => void} changed
  * @returns {import('./node-panel.js').NodeAction[]}
  */
-export function modeActions(modes) {
-  const attacks = modes.some((mode) => !['honest', 'leave', 'crash'].includes(mode));
-  return modes.filter((mode) => attacks || mode !== 'honest').map((mode) => ({
-    label: mode[0].toUpperCase() + mode.slice(1).replaceAll('-', ' '),
-    run: (id) => behave(id, mode),
-  }));
+export function modeActions(member, changed) {
+  const modes = { ...(attacks(member) && { 'End attack': 'honest' }), Leave: 'leave', Crash: 'crash' };
+  return Object.entries(modes).map(([label, mode]) => ({ label, run: (id) => behave(id, mode).then(changed) }));
 }
 
 /**

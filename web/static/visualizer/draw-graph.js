@@ -1,6 +1,7 @@
 // Draws the levels, their rings and the two axes.
 
 import { svg } from '../dom.js';
+import { attacks } from './attacks.js';
 import { CHARACTER, clamp } from './camera.js';
 
 /** @typedef {import('./camera.js').Camera} Camera */
@@ -109,6 +110,20 @@ export function drawColumn(camera, id, style) {
   if (!id || !camera.layout.columns.has(id)) return undefined;
   const width = clamp(camera.scaleX - 4, 4, 28);
   return svg('rect', { class: style, x: camera.at(id) - width / 2, y: camera.top + 1, width, height: camera.bottom - camera.top - 2, rx: Math.min(width / 2, 6) });
+}
+
+/**
+ * A warning sign on the column of each node that attacks.
+ * @param {Camera} camera
+ */
+export function drawAttackers(camera) {
+  return camera.layout.members.filter(attacks).flatMap(({ id }) => [
+    drawColumn(camera, id, 'hostile'),
+    svg('g', { class: 'attacker', 'data-node': id, transform: `translate(${camera.at(id)} ${camera.top + 14})` },
+      svg('path', { d: 'M0 -11L11 8H-11Z' }),
+      svg('text', { y: 1.5 }, '!'),
+    ),
+  ]);
 }
 
 /**

@@ -5,7 +5,7 @@ import { RECONNECT_MS } from './limits.js';
 
 /** @typedef {import('../id.js').ID} ID */
 /** @typedef {{type: 'search', kind: string, initiator: ID, target: ID | null, verdict: string, owner?: ID, hops?: unknown[]}} SearchEvent */
-/** @typedef {SearchEvent | {type: 'membership', node: ID, state: string} | {type: 'dropped', count: number} | {type: 'hello'}} LiveEvent */
+/** @typedef {SearchEvent | {type: 'membership', node: ID, state: string, shunned: ID[]} | {type: 'dropped', count: number} | {type: 'hello'}} LiveEvent */
 
 /** @param {(event: LiveEvent) => void} onEvent Each connection begins with a hello. */
 export function followEvents(onEvent, delay = RECONNECT_MS.first) {

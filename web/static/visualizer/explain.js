@@ -7,6 +7,7 @@ import { count, html } from '../dom.js';
 /** @type {Record<import('./checker.js').Basis, string>} */
 export const CHECKED = {
   node: 'Checked by the node, not in this browser: this build has no browser verifier. That is only the node’s word.',
+  'node-evidence': 'Checked by the node, as this browser does not judge evidence. That is only the node’s word: run “skipguard verify” for your own.',
   browser: 'Checked in this browser, against trust parameters that came from the node.',
   'own-trust': 'Checked in this browser, against your own trust file.',
 };

@@ -4,6 +4,7 @@ import { isProblem } from '../api.js';
 import { byId, count, fill, sentence } from '../dom.js';
 import { adoptToken } from '../token.js';
 import { listEvent } from './activity.js';
+import { AttackPanel } from './attack-panel.js';
 import { check, expireNodeTrust } from './checker.js';
 import { addNode, modeActions } from './demo.js';
 import { offerReads, showRecord } from './directory-panel.js';
@@ -34,6 +35,7 @@ let reloading = false;
 let stale = false;
 
 const form = new QueryForm(search);
+const attackPanel = new AttackPanel({ submit: (fields) => form.submit(fields), reload });
 const picture = new Picture({ select, open });
 const player = new Player((step) => {
   picture.showHop(result?.verdict.answer, step);
@@ -46,7 +48,8 @@ function nodeActions() {
     const { value } = byId('target', HTMLInputElement);
     form.submit({ via, target: value === via ? '' : value }); // A node's search for itself has no path to show.
   };
-  return [{ label: 'Search for it', run: open }, ...(network?.demo ? [{ label: 'Search from it', run: searchFrom }, ...modeActions(network.modes)] : [])];
+  const demo = [{ label: 'Search from it', run: searchFrom }, ...modeActions(layout.member(picture.selected ?? ''), reload)];
+  return [{ label: 'Search for it', run: open }, ...(network?.demo ? demo : [])];
 }
 
 function showPanels() {
@@ -58,6 +61,7 @@ function showPanels() {
 /** @param {ID | undefined} id */
 function select(id) {
   picture.select(id);
+  if (id) attackPanel.pick(id);
   fill(byId('selection', HTMLElement), id && `Node ${layout.short(id)}, ${layout.member(id)?.state}`);
   showPanels();
 }
@@ -108,6 +112,7 @@ async function present(status, obtain) {
     if (repeat !== mine) return;
     result = obtained;
     showVerdict(result);
+    attackPanel.answered(result);
     player.load(result.verdict.answer?.hops.length ?? 0);
   } catch (error) {
     if (repeat !== mine) return;
@@ -130,6 +135,7 @@ function showNetwork(loaded) {
   fill(byId('caveat', HTMLElement), network.caveats.join(' '));
   byId('demo-tools', HTMLElement).hidden = !network.demo;
   showStopped(network.stopped);
+  attackPanel.show(network, layout);
   showPanels();
 
   const shared = Object.fromEntries(new URLSearchParams(location.search));

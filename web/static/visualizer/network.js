@@ -18,19 +18,22 @@ import { ask } from './query.js';
  * @property {{left: ID, right: ID}[]} [table]
  * @property {ID[]} [guards]
  * @property {ID[]} [wards]
+ * @property {ID[]} [shunned]
+ * @property {number} [refusals]
+ * @property {string} [mode] Only in the demo.
  * @property {{version: number, not_after: string} | null} [certificate]
  */
 /** @typedef {{id: ID, state: string}} Stopped */
-/** @typedef {{demo: boolean, self: ID | null, members: Member[], stopped: Stopped[], modes: string[], caveats: string[], failed: boolean}} Network */
+/** @typedef {{demo: boolean, self: ID | null, members: Member[], stopped: Stopped[], provable: string[], caveats: string[], failed: boolean}} Network */
 
 /**
  * @param {(soFar: Network) => void} [onProgress] Called before each page of members.
  * @returns {Promise<Network>}
  */
 export async function loadNetwork(onProgress) {
-  /** @type {{demo: boolean, self: ID | null, nodes: Member[], stopped?: Stopped[], modes?: string[]}} */
-  const { demo, self, nodes, stopped = [], modes = [] } = await requestJSON('/v1/graph');
-  const network = { demo, self, members: sorted(nodes), stopped, modes, caveats: /** @type {string[]} */ ([]), failed: false };
+  /** @type {{demo: boolean, self: ID | null, nodes: Member[], stopped?: Stopped[], provable?: string[]}} */
+  const { demo, self, nodes, stopped = [], provable = [] } = await requestJSON('/v1/graph');
+  const network = { demo, self, members: sorted(nodes), stopped, provable, caveats: /** @type {string[]} */ ([]), failed: false };
   if (demo) return network;
 
   /** @type {{node: ID, hardware?: string, guards?: ID[]}[]} */

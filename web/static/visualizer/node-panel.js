@@ -1,6 +1,7 @@
 // What is known of the selected node.
 
 import { byId, facts, html, localTime, refill } from '../dom.js';
+import { attacks } from './attacks.js';
 import { chip, chips, guardChips } from './chips.js';
 
 /** @typedef {import('./network.js').Member} Member */
@@ -24,12 +25,14 @@ export function showNode(member, context) {
     ),
     facts({
       State: html('span', { class: 'state', 'data-state': state }, state),
+      Attack: attacks(member) && member.mode,
       'Name ID': name && html('code', { title: name }, `${name.slice(0, 24)}…`),
       Hardware: member.hardware === 'software' ? 'software: no TPM, so no strict searches' : (member.hardware ?? 'not known to this node'),
       Address: member.address,
       Certificate: certificate && `version ${certificate.version}, until ${localTime(certificate.not_after)}`,
       Guards: member.guards ? guardChips(context, member.guards) : 'not known to this node',
       Wards: chips(context, wards),
+      Shuns: Boolean(member.shunned?.length) && chips(context, member.shunned ?? []),
     }),
     table(member, context),
     html('p', { class: 'muted' }, member.table ? 'As the node reports it.' : 'The table and the wards are worked out from the members in the picture.'),

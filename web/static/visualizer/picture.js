@@ -2,7 +2,7 @@
 
 import { byId, fill, svg } from '../dom.js';
 import { Camera } from './camera.js';
-import { drawBands, drawColumn, drawIDs, drawRings, drawTable } from './draw-graph.js';
+import { drawAttackers, drawBands, drawColumn, drawIDs, drawRings, drawTable } from './draw-graph.js';
 import { drawLights, drawPath, drawTags, stopsOf } from './draw-search.js';
 import { ZOOM_STEP, listenToKeys, listenToPointer } from './gestures.js';
 import { Layout } from './layout.js';
@@ -126,6 +126,7 @@ export class Picture {
         drawColumn(camera, this.#hovered, 'hovered'),
         drawColumn(camera, selected, 'selected'),
         ...drawRings(camera),
+        ...drawAttackers(camera),
         ...(selected ? drawTable(camera, selected) : []),
         ...(answer ? drawPath(camera, answer, this.#step, progress) : []),
       ),

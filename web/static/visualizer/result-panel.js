@@ -2,6 +2,7 @@
 
 import { byId, count, facts, fill, html, localTime, refill, sentence } from '../dom.js';
 import { copy } from '../notice.js';
+import { save } from '../save.js';
 import { chips, guardChips } from './chips.js';
 import { CHECKED, claim, explainCounters, explainHop } from './explain.js';
 import { linkTo } from './query.js';
@@ -24,6 +25,15 @@ export function showStatus(title, detail) {
 export function showVerdict({ verdict, file }) {
   const source = file && html('small', {}, file);
   const checked = html('p', { class: 'muted' }, CHECKED[verdict.basis]);
+  if (!verdict.answer && verdict.evidence) {
+    const { culprits, charge, rule } = verdict.evidence;
+    fill(byId('verdict', HTMLElement),
+      html('h2', { class: 'good' }, '✓ Evidence holds ', source),
+      facts({ Culprits: culprits.map((id) => html('div', {}, html('code', {}, id))), Charge: sentence(charge), Rule: rule }),
+      checked,
+    );
+    return;
+  }
   if (!verdict.answer) {
     fill(byId('verdict', HTMLElement),
       html('h2', { class: 'bad' }, '✕ Rejected ', source),
@@ -96,13 +106,3 @@ function hopItem(answer, step, context) {
  * @param {() => unknown} click
  */
 const button = (label, click) => html('button', { type: 'button', 'data-key': label, click }, label);
-
-/**
- * @param {Result['text']} text
- * @param {string} download
- */
-function save(text, download) {
-  const href = URL.createObjectURL(new Blob([text], { type: 'application/json' }));
-  html('a', { href, download }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
-}

@@ -2,7 +2,7 @@
 
 /** @typedef {import('./checker.js').Answer} Answer */
 /** @typedef {{trust: string, text: string | Uint8Array, expect: import('./checker.js').Expect}} Job */
-/** @typedef {{answer: Answer} | {reason: string}} Outcome */
+/** @typedef {{answer: Answer | import('./checker.js').Evidence} | {reason: string, unsupported?: boolean}} Outcome */
 
 const BUNDLE = '/static/bundle/verify.js';
 
@@ -22,7 +22,7 @@ async function judge({ trust, text, expect }) {
     if (parsed?.text !== trust) parsed = { text: trust, trust: verifier.parseTrust(trust) };
     return { answer: verifier.verifyAnswer(parsed.trust, text, expect) };
   } catch (error) {
-    if (error instanceof verifier.VerifyError) return { reason: error.message };
+    if (error instanceof verifier.VerifyError) return { reason: error.message, unsupported: error.code === 'unsupported' };
     throw error;
   }
 }

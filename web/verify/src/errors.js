@@ -1,13 +1,13 @@
 /** The verdict on an input that does not verify. */
 export class VerifyError extends Error {
   /**
-   * @param {"malformed" | "rejected"} code
+   * @param {"malformed" | "rejected" | "unsupported"} code
    * @param {string} message
    */
   constructor(code, message) {
     super(message);
     this.name = "VerifyError";
-    /** "malformed" if the input cannot be read, "rejected" if it can and does not hold. */
+    /** "malformed" if the input cannot be read, "rejected" if it can and does not hold, "unsupported" for evidence. */
     this.code = code;
   }
 }

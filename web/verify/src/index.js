@@ -5,7 +5,7 @@ import { compareAnswer } from "./compare.js";
 import { decodeProof } from "./decode.js";
 import { proveRecord } from "./directory.js";
 import { fromBase64 } from "./encoding.js";
-import { malformed } from "./errors.js";
+import { VerifyError, malformed } from "./errors.js";
 import { parseExpect } from "./expect.js";
 import { isObject, parseJSON } from "./json.js";
 import { checkPages } from "./pages.js";
@@ -39,6 +39,9 @@ export function verifyAnswer(trust, text, expect = {}) {
   const stated = parseJSON(text);
   if (Array.isArray(stated)) return checkPages(trust, stated, wanted);
   if (!isObject(stated)) throw malformed("an answer is a JSON object, or a list of them");
+  if (stated.kind === "evidence") {
+    throw new VerifyError("unsupported", 'this is evidence, which this verifier does not judge: run "skipguard verify" on it');
+  }
   if (stated.kind !== "record" && stated.kind !== "receipt") return checkAnswer(trust, stated, wanted, builderFor(stated));
   const proven = proveRecord(trust, fromBase64(stated.proof, "proof"), wanted);
   compareAnswer(stated, proven);

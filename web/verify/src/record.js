@@ -2,7 +2,7 @@
 import { ed25519 } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE, equalBytes } from "@noble/curves/utils.js";
 import { sha512 } from "@noble/hashes/sha2.js";
-import { concatBytes } from "@noble/hashes/utils.js";
+import { bytesToHex, concatBytes } from "@noble/hashes/utils.js";
 import { tag } from "./encoding.js";
 import { malformed, quote, rejected } from "./errors.js";
 import { MAX_NAME, MAX_SEQUENCE, MAX_VALUE } from "./limits.js";
@@ -10,6 +10,7 @@ import { Reader } from "./reader.js";
 import { nodesSigned } from "./signature.js";
 
 const NODE_PREFIX = "_node/";
+const REVOKED_PREFIX = "_revoked/";
 
 /** @typedef {ReturnType<typeof decodeRecord>} SignedRecord */
 
@@ -73,6 +74,9 @@ export function checkRecord(trust, network, record) {
   const { name, key, signature, warrant } = record;
   if (key.every((byte) => byte === 0) || !signedBy(key, recordMessage(network, record), signature)) {
     throw rejected("the record is not signed by its key for this network");
+  }
+  if (name.startsWith(REVOKED_PREFIX) && bytesToHex(key) !== trust.authority) {
+    throw rejected(`names under ${REVOKED_PREFIX} are reserved for the TTP`);
   }
   if (!warrant) return;
   const id = name.slice(NODE_PREFIX.length);

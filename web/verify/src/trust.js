@@ -1,6 +1,7 @@
 // The trust file.
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex, concatBytes } from "@noble/hashes/utils.js";
+import { authorityKey } from "./authority.js";
 import { decodeG2 } from "./curve.js";
 import { fromBase64, tag } from "./encoding.js";
 import { malformed, quote, within } from "./errors.js";
@@ -12,6 +13,7 @@ import { MAX_REPLICAS, MIN_REPLICAS } from "./limits.js";
  * @property {string} network the network name, in hex
  * @property {number} replicas how many nodes keep each record
  * @property {import("./curve.js").G2} masterKey
+ * @property {string | null} authority the Ed25519 key with which the TTP signs revocations, in hex
  */
 
 /**
@@ -38,7 +40,7 @@ export function parseTrust(input) {
     if (typeof replicas !== "number" || !Number.isInteger(replicas) || replicas < MIN_REPLICAS || replicas > MAX_REPLICAS) {
       throw malformed(`"replicas" must be a number from ${MIN_REPLICAS} to ${MAX_REPLICAS}`);
     }
-    return Object.freeze({ network, replicas, masterKey });
+    return Object.freeze({ network, replicas, masterKey, authority: file.ca === undefined ? null : authorityKey(fromBase64(file.ca, "ca")) });
   });
 }
 

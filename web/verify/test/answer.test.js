@@ -61,6 +61,7 @@ for (const [name, input, want] of [
   ["a time that rolls over", edited({ time: "2025-12-31T24:00:00-00:30" }), "rejected"],
   ["a null time", edited({ time: null }), "rejected"],
   ["a line break in the proof", edited({ proof: `${search.proof}\n` }), "malformed"],
+  ["evidence", edited({ kind: "evidence" }), "unsupported"],
   ["null", "null", "malformed"],
   ["more than 4 MiB", text + " ".repeat(4 << 20), "malformed"],
 ]) {
