@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/testaid"
+
 	"github.com/skipguard/skipguard/internal/peer"
 )
 
@@ -82,16 +84,4 @@ func TestAFolderServesOneTTPAtATime(t *testing.T) {
 	must(t, second.Close())
 }
 
-// contents returns the files of a folder.
-func contents(t *testing.T, dir string) map[string]string {
-	t.Helper()
-	entries, err := os.ReadDir(dir)
-	must(t, err)
-	files := map[string]string{}
-	for _, entry := range entries {
-		data, err := fs.ReadFile(os.DirFS(dir), entry.Name())
-		must(t, err)
-		files[entry.Name()] = string(data)
-	}
-	return files
-}
+var contents = testaid.Contents

@@ -2,11 +2,12 @@ package ttp
 
 import (
 	"fmt"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/skipguard/skipguard/internal/testaid"
 
 	"go.uber.org/goleak"
 
@@ -113,16 +114,6 @@ func (w *world) until(what string, holds func() bool) {
 	}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testaid.Must
 
-func wantError(t *testing.T, err error, text string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), text) {
-		t.Errorf("got error %v, want one that says %q", err, text)
-	}
-}
+var wantError = testaid.WantError

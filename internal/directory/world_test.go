@@ -18,6 +18,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/testaid"
+
 	"go.uber.org/goleak"
 
 	"github.com/skipguard/skipguard/guard"
@@ -304,9 +306,4 @@ func (w *world) heal() { w.Wrap(func(_ string, genuine peer.Handler) peer.Handle
 
 func nonce() []byte { return []byte(rand.Text()) }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testaid.Must

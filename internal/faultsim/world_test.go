@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/testaid"
+
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/node"
@@ -203,9 +205,4 @@ func (w *world) log(p place) *slog.Logger {
 	return slog.New(slog.NewTextHandler(w.t.Output(), &slog.HandlerOptions{Level: slog.LevelDebug})).With("at", p)
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testaid.Must

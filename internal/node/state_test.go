@@ -1,13 +1,14 @@
 package node
 
 import (
-	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
 	"runtime"
 	"testing"
 	"testing/synctest"
+
+	"github.com/skipguard/skipguard/internal/testaid"
 
 	"github.com/skipguard/skipguard/ttp"
 )
@@ -56,16 +57,4 @@ func TestFolder(t *testing.T) {
 	})
 }
 
-// contents returns the files of a folder.
-func contents(t *testing.T, dir string) map[string]string {
-	t.Helper()
-	entries, err := os.ReadDir(dir)
-	must(t, err)
-	files := map[string]string{}
-	for _, entry := range entries {
-		data, err := fs.ReadFile(os.DirFS(dir), entry.Name())
-		must(t, err)
-		files[entry.Name()] = string(data)
-	}
-	return files
-}
+var contents = testaid.Contents

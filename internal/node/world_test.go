@@ -3,10 +3,11 @@ package node
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/skipguard/skipguard/internal/testaid"
 
 	"go.uber.org/goleak"
 
@@ -87,16 +88,6 @@ func (w *world) node(id skipgraph.ID) *Node {
 
 func nonce() []byte { return make([]byte, guard.MinNonce) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testaid.Must
 
-func wantError(t *testing.T, err error, text string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), text) {
-		t.Errorf("got error %v, want one that says %q", err, text)
-	}
-}
+var wantError = testaid.WantError

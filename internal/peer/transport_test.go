@@ -6,10 +6,11 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"errors"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/skipguard/skipguard/internal/testaid"
 
 	"github.com/fxamacker/cbor/v2"
 	"go.uber.org/goleak"
@@ -264,16 +265,6 @@ func TestNotice(t *testing.T) {
 	}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testaid.Must
 
-func wantError(t *testing.T, err error, text string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), text) {
-		t.Errorf("got error %v, want one that says %q", err, text)
-	}
-}
+var wantError = testaid.WantError

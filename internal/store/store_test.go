@@ -7,8 +7,9 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
+
+	"github.com/skipguard/skipguard/internal/testaid"
 )
 
 func holds(t *testing.T, s Store, want map[string][]byte) {
@@ -68,30 +69,8 @@ func TestATruncatedDatabaseIsNamedAndKept(t *testing.T) {
 	}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testaid.Must
 
-func wantError(t *testing.T, err error, text string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), text) {
-		t.Errorf("got error %v, want one that says %q", err, text)
-	}
-}
+var wantError = testaid.WantError
 
-// contents returns the files of a folder.
-func contents(t *testing.T, dir string) map[string]string {
-	t.Helper()
-	entries, err := os.ReadDir(dir)
-	must(t, err)
-	files := map[string]string{}
-	for _, entry := range entries {
-		data, err := fs.ReadFile(os.DirFS(dir), entry.Name())
-		must(t, err)
-		files[entry.Name()] = string(data)
-	}
-	return files
-}
+var contents = testaid.Contents

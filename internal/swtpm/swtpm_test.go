@@ -14,18 +14,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/testaid"
+
 	"github.com/skipguard/skipguard/internal/need"
 	"github.com/skipguard/skipguard/internal/swtpm"
 	"github.com/skipguard/skipguard/internal/tpm"
 	"github.com/skipguard/skipguard/internal/tpm/tpmtest"
 )
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testaid.Must
 
 func TestTPMKeepsItsIdentity(t *testing.T) {
 	need.Program(t, "swtpm")
