@@ -68,6 +68,10 @@ func wrongHop(ends bool) func(*guard.Trust, Exhibit, Exhibit) error {
 // the table that the transcript's certificate names.
 func againstTable(_ *guard.Trust, e, _ Exhibit) error {
 	t := e.Transcript
+	// A successor's seal covers neither From nor To, so anyone could have added them.
+	if t != nil && t.Successor && (t.From != nil || t.To != nil) {
+		return errors.New("the transcript says more than was sealed")
+	}
 	if t == nil || e.Table == nil || !errors.Is(guard.Ward{Certificate: t.Certificate, Table: *e.Table}.Check(*t, t.Search.Time.UTC()), guard.ErrWrongHop) {
 		return errInnocent
 	}
