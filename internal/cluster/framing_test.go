@@ -1,0 +1,189 @@
+package cluster_test
+
+import (
+	"errors"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/cluster"
+	"github.com/skipguard/skipguard/internal/evidence"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+func checkNobodyIsBlamed(t *testing.T, c *cluster.Cluster) {
+	t.Helper()
+	if got := revoked(c); got != nil {
+		t.Errorf("revoked %v", got)
+	}
+	for _, n := range c.Nodes() {
+		if shunned := n.Status().Shunned; len(shunned) > 0 {
+			t.Errorf("%s shuns %v", n.ID(), shunned)
+		}
+	}
+}
+
+// A dossier has what a framer could overhear of searches.
+type dossier struct {
+	mu       sync.Mutex
+	exhibits []evidence.Exhibit
+	tables   map[skipgraph.ID][]skipgraph.Table
+	dealings map[skipgraph.ID][]evidence.Dealing
+}
+
+func (d *dossier) gather(handle peer.Handler) peer.Handler {
+	handle = overhear(handle, peer.Issue, func(g peer.Grant, _ peer.None) {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		id := g.Certificate.Node
+		d.tables[id] = append(d.tables[id], g.Table)
+		d.dealings[id] = append(d.dealings[id], evidence.Dealing{Keys: g.Group.ShareKeys, Signature: g.Dealt})
+	})
+	return overhear(handle, peer.Cosign, func(draft peer.Draft, reply peer.Cosignature) {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		if reply.Partial.Index == 1 { // one guard's is enough
+			d.exhibits = append(d.exhibits,
+				evidence.Exhibit{Op: evidence.Request, Transcript: &draft.Transcript, Seal: draft.Seal},
+				evidence.Exhibit{Op: evidence.Share, Transcript: &draft.Transcript, Partial: reply.Partial.Signature, Seal: reply.Seal})
+		}
+	})
+}
+
+func TestHonestSearchesDuringChurnFrameNobody(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		d := &dossier{tables: map[skipgraph.ID][]skipgraph.Table{}, dealings: map[skipgraph.ID][]evidence.Dealing{}}
+		c := start(t, cluster.Config{Nodes: 6, Memory: lagging(), Env: (&spy{answer: d.gather}).env})
+		nodes := c.Nodes()
+		var churn sync.WaitGroup
+		churn.Go(func() { _, _ = c.Add(t.Context()) })
+		churn.Go(func() { _ = c.Behave(t.Context(), nodes[1].ID(), cluster.Leave) })
+		for i := range 10 {
+			_, _ = nodes[0].Search(t.Context(), nodes[i%len(nodes)].ID(), nonce())
+		}
+		_, _ = nodes[0].Get(t.Context(), "hosts/a", nonce())
+		churn.Wait()
+		settle(t, c)
+		checkNobodyIsBlamed(t, c)
+
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		detector, successors := evidence.NewDetector(c.Trust()), 0
+		for _, e := range d.exhibits {
+			id, detour := e.Transcript.Certificate.Node, *e.Transcript
+			if detour.To = &id; detour.Successor {
+				successors++
+			}
+			for i := range d.tables[id] {
+				e.Table, e.Dealing = &d.tables[id][i], &d.dealings[id][i]
+				altered := e
+				altered.Transcript, altered.Dealing = &detour, nil
+				for _, e := range []evidence.Exhibit{e, altered} {
+					if f := detector.Observe(e, time.Now()); f != nil {
+						t.Fatalf("%v are convicted of %s", f.Culprits, f.Rule)
+					}
+				}
+			}
+		}
+		if successors == 0 || successors == len(d.exhibits) {
+			t.Errorf("of %d messages, %d are successors'", len(d.exhibits), successors)
+		}
+	})
+}
+
+func TestHonestLossesFrameNoReplica(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		s := new(spy)
+		c := start(t, cluster.Config{Nodes: 5, Memory: lagging(), Env: s.env})
+		framer, replica, network := s.as(c.Nodes()[0]), c.Nodes()[1], c.Trust().Network()
+		check := func(_ any, err error) {
+			t.Helper()
+			if err != nil {
+				t.Fatal(err)
+			}
+		}
+		// frame has only this replica store a record, and then lose it.
+		frame := func(name string, lose func(record.Hash)) {
+			r, hash := signed(t, c, name, 1), record.HashName(network, name)
+			check(opOffer.Call(t.Context(), framer, dest(replica), offer{hash, r.Digest(network), r.Key, 1}))
+			receipt, err := opCommit.Call(t.Context(), framer, dest(replica), commit{r, nonce()})
+			check(nil, err)
+			lose(hash)
+			var answer testimony
+			for range receipt.Stamp.Count + 1 { // until its count has passed the receipt's
+				answer, err = opAsk.Call(t.Context(), framer, dest(replica), question{hash, nonce()})
+				check(nil, err)
+			}
+			if answer.Record != nil {
+				t.Fatalf("%s is not lost", name)
+			}
+			data, err := evidence.Encode("broken-receipt",
+				evidence.Exhibit{Op: evidence.Answer, Holding: evidence.HoldingOf(hash, nil, answer.Stamp), Seal: answer.Seal},
+				evidence.Exhibit{Op: evidence.Receipt, Holding: evidence.HoldingOf(hash, r, receipt.Stamp), Seal: receipt.Seal})
+			check(nil, err)
+			if _, err := peer.Accuse.Call(t.Context(), framer, theTTP, data); !errors.Is(err, fault.NotVerified) {
+				t.Fatalf("%s: the TTP says %v", name, err)
+			}
+		}
+		frame("wiped disk", func(record.Hash) {
+			switchTo(t, c, replica.ID(), cluster.Crash)
+			c.WipeRecords(replica.ID())
+			switchTo(t, c, replica.ID(), cluster.Honest)
+			settle(t, c)
+		})
+		frame("lapsed claim", func(hash record.Hash) { check(opMend.Call(t.Context(), framer, dest(replica), hash)) })
+		checkNobodyIsBlamed(t, c)
+	})
+}
+
+func TestFloodsAreRateLimited(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		s := new(spy)
+		c := start(t, cluster.Config{Nodes: 4, Memory: new(peer.Memory), Env: s.env})
+		flooder, other := c.Nodes()[0], c.Nodes()[1]
+		certificate := *flooder.Status().Certificate
+		// No time passes, so only a burst can get through.
+		heard := func(send func() error) (n int) {
+			for range 1000 {
+				if !errors.Is(send(), fault.Busy) {
+					n++
+				}
+			}
+			return n
+		}
+		slander, err := evidence.Encode("misrouting", evidence.Exhibit{Op: evidence.Request, Transcript: new(guard.Transcript)}, evidence.Exhibit{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		accuse := func(from peer.Transport) func() error {
+			return func() error { _, err := peer.Accuse.Call(t.Context(), from, theTTP, slander); return err }
+		}
+		if n := heard(accuse(s.as(flooder))); n < 1 || n > 10 {
+			t.Errorf("the TTP judged %d pieces of evidence", n)
+		}
+		if err := accuse(s.as(other))(); !errors.Is(err, fault.NotVerified) {
+			t.Errorf("another node's evidence gets %v", err)
+		}
+		peer.Pause(t.Context(), 2*time.Second)
+		if n := heard(func() error {
+			_, err := peer.Complain.Call(t.Context(), s.as(flooder), theTTP, peer.Complaint{Guard: certificate.Guards[0], Certificate: certificate})
+			return err
+		}); n < 1 || n > 200 {
+			t.Errorf("the TTP followed up %d complaints", n)
+		}
+		peer.Pause(t.Context(), exclusionTime)
+		checkNobodyIsBlamed(t, c)
+		if s := flooder.Status(); c.Ready() != nil || !slices.Equal(s.Guards(), certificate.Guards[:]) {
+			t.Errorf("the flood changed the guards to %v: %v", s.Guards(), c.Ready())
+		}
+	})
+}
