@@ -191,9 +191,7 @@ func TestProvableAttacksEndInExclusion(t *testing.T) {
 					t.Errorf("revoked after %s", late)
 				}
 				checkExcluded(t, c, before, culprits)
-				if mode != cluster.Collude { // four that go at once may take a range's quorum along
-					checkPublished(t, c, before.ID)
-				}
+				checkPublished(t, c, before.ID)
 				if got := revoked(c); !slices.Equal(got, culprits) {
 					t.Errorf("revoked %v, want %v", got, culprits)
 				}
