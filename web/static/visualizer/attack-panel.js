@@ -31,7 +31,7 @@ export class AttackPanel {
   #trial;
   #actions;
 
-  /** @param {{submit: (fields: Record<string, string>) => void, reload: () => void}} actions */
+  /** @param {{submit: (fields: Record<string, string>) => void, reload: () => void, fit: () => void}} actions */
   constructor(actions) {
     this.#actions = actions;
     fill(this.#mode, ...Object.keys(ATTACKS).map((mode) => html('option', { value: mode }, title(mode))));
@@ -79,6 +79,7 @@ export class AttackPanel {
     if (!now || !(await behave(id, mode))) return;
     this.#trial = { id, mode, guards: now.layout.member(id)?.guards ?? [], before: now.network };
     this.#actions.reload(); // A change of mode makes no event.
+    this.#actions.fit();
     this.#draw();
     this.#panel.focus();
   }
@@ -151,8 +152,8 @@ function story({ id, mode, guards, before, plan, path }, network, layout) {
   const taken = path && names(path, ' → ');
   const lines = [
     planned && `Among honest nodes, the search goes ${planned}.`,
-    refusing.length > 0 && `Its guard${refusing.length > 1 ? 's' : ''} ${names(refusing)} refused to sign.`,
-    shunning.length > 0 && `It is shunned by ${count(shunning.length, 'node')}.`,
+    refusing.length > 0 && `Of the guards of ${names([id])}, ${refusing.length} refused to sign: ${names(refusing)}.`,
+    shunning.length > 0 && `Node ${names([id])} is shunned by ${count(shunning.length, 'node')}.`,
     taken && !planned && 'A quorum of the replicas answered, and the read verified.',
     taken && planned && (taken === planned ? 'The search took that path, and its answer verified.' : `The search took a detour, ${taken}, and its answer verified.`),
     revoked.length > 0 && `The TTP revoked ${names(revoked)}, and the graph closed the gap.`,

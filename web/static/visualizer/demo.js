@@ -18,8 +18,8 @@ export async function addNode() {
  */
 export async function behave(id, mode) {
   const reply = await post(`/v1/demo/nodes/${id}/behave`, JSON.stringify({ mode }));
-  const outcome = { honest: 'runs as it should', leave: 'has left', crash: 'has crashed' }[mode] ?? `is in the mode “${mode}”`;
-  if (reply) notify(`Node ${id} ${outcome}.`);
+  const outcome = { honest: 'runs as it should', leave: 'has left', crash: 'has crashed' }[mode]; // An attack has a panel of its own.
+  if (reply && outcome) notify(`Node ${id} ${outcome}.`);
   return Boolean(reply);
 }
 

@@ -35,7 +35,7 @@ let reloading = false;
 let stale = false;
 
 const form = new QueryForm(search);
-const attackPanel = new AttackPanel({ submit: (fields) => form.submit(fields), reload });
+const attackPanel = new AttackPanel({ submit: (fields) => form.submit(fields), reload, fit: () => picture.fit() });
 const picture = new Picture({ select, open });
 const player = new Player((step) => {
   picture.showHop(result?.verdict.answer, step);
@@ -114,6 +114,8 @@ async function present(status, obtain) {
     showVerdict(result);
     attackPanel.answered(result);
     player.load(result.verdict.answer?.hops.length ?? 0);
+    // The path pushes the value that was asked for out of sight.
+    if (result.verdict.answer?.kind === 'record' && byId('directory', HTMLElement).contains(document.activeElement)) byId('record', HTMLElement).scrollIntoView({ block: 'nearest' });
   } catch (error) {
     if (repeat !== mine) return;
     if (isProblem(error, 'not-found')) showStatus('Nothing found', `${sentence(error)} That is the node’s word: it comes with no proof.`);
