@@ -47,8 +47,8 @@ func BenchmarkDetection(b *testing.B) {
 		}
 		for i := 0; a.Record != nil && i < trust.Replicas(); i++ {
 			var e evidence.Exhibit
-			for range 2 { // the replica and the reader each check and hash the record
-				_ = a.Record.Verify(trust)
+			_ = a.Record.Verify(trust) // by the replica; the reader's one check is needed anyway
+			for range 2 {              // both hash it
 				e = evidence.Exhibit{Op: evidence.Answer, Holding: evidence.HoldingOf(record.HashName(network, name), a.Record, evidence.Stamp{})}
 			}
 			e.Seal = creds.Seal(e.Message(network))

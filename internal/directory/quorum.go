@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"strings"
+	"sync"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
@@ -24,6 +25,8 @@ type round struct {
 	replicas []peer.Contact
 	// votes has one entry for each replica. Those not heard yet are nil.
 	votes []*vote
+	// checked maps the content of each record heard to whether it is genuine.
+	checked *sync.Map
 }
 
 // A vote is one replica's reply.
@@ -45,7 +48,7 @@ func (d *Directory) persist(ctx context.Context, purpose record.Purpose, name st
 		proof, replicas, err := d.Replicas(ctx, hash.ID(), nonce)
 		if err == nil {
 			var answer *record.Answer
-			if answer, err = try(ctx, &round{d, purpose, name, hash, proof, replicas, make([]*vote, len(replicas))}); err == nil {
+			if answer, err = try(ctx, &round{d, purpose, name, hash, proof, replicas, make([]*vote, len(replicas)), new(sync.Map)}); err == nil {
 				return answer, nil
 			}
 		}

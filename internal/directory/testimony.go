@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"sync"
 
 	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/evidence"
@@ -88,7 +89,9 @@ func (r *round) hear(ctx context.Context, i int, replica peer.Contact) vote {
 	h, err := call(ctx, r.Directory, opAsk, replica, question{r.hash, r.proof.Search.Nonce})
 	if err == nil {
 		exhibit := h.exhibit(record.Read, r.hash, h.Record)
-		if !r.genuine(r.hash, h.Record) {
+		// Honest replicas all send the same record, so it is checked once.
+		genuine, _ := r.checked.LoadOrStore(exhibit.Holding.Content, sync.OnceValue(func() bool { return r.genuine(r.hash, h.Record) }))
+		if !genuine.(func() bool)() {
 			exhibit.Record, err = h.Record, errors.New("its record is forged")
 		}
 		r.Observe(exhibit)
