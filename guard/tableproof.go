@@ -49,13 +49,31 @@ func (e Entries) Message(network Network) []byte {
 }
 
 // A TableProof holds, for each neighbour in a table, that neighbour's
-// signature on its entries. Check each with [Trust.VerifyNode].
+// signature on its entries.
 type TableProof []Endorsement
 
 // An Endorsement is one neighbour's part of a table proof.
 type Endorsement struct {
 	Entries   Entries
 	Signature ibths.Signature
+}
+
+// VerifyTableProof checks, as one, that each neighbour signed its entries. The
+// keys are the neighbours', in the same order.
+func (t *Trust) VerifyTableProof(p TableProof, keys []ibths.PublicKey) error {
+	if len(keys) != len(p) {
+		return fmt.Errorf("%d keys for %d endorsements", len(keys), len(p))
+	}
+	statements, signatures := make([]ibths.Statement, len(p)), make([]ibths.Signature, len(p))
+	for i, e := range p {
+		signer := ibths.Signer{Identity: t.network.NodeIdentity(e.Entries.Neighbour), Key: keys[i]}
+		statements[i], signatures[i] = ibths.Statement{Message: e.Entries.Message(t.network), Signers: []ibths.Signer{signer}}, e.Signature
+	}
+	sum, err := ibths.Aggregate(signatures...)
+	if err != nil {
+		return err
+	}
+	return t.verifier.Verify(sum, statements...)
 }
 
 // Find returns the endorsement of exactly these entries, if p has one.

@@ -75,15 +75,6 @@ func decodePoint(p interface{ SetBytes([]byte) (int, error) }, b []byte) error {
 	return nil
 }
 
-// encodeSum refuses to make a signature that decode would refuse.
-func encodeSum(sum *bls.G1Jac) (Signature, error) {
-	var p bls.G1Affine
-	if p.FromJacobian(sum).IsInfinity() {
-		return Signature{}, fmt.Errorf("%w: the parts cancel out", ErrSignature)
-	}
-	return p.Bytes(), nil
-}
-
 // ownPoint reads an uncompressed point that this process has just computed, and
 // so spares the square root and the subgroup check.
 func ownPoint(xy []byte) (p bls.G1Affine) {

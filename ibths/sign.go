@@ -2,8 +2,6 @@ package ibths
 
 import (
 	"fmt"
-
-	bls "github.com/consensys/gnark-crypto/ecc/bls12-381"
 )
 
 // PrivateKey is the whole key of one identity.
@@ -16,16 +14,14 @@ type PrivateKey struct {
 // Sign signs a message, deterministically. It fails only if Secret or Voucher
 // is malformed.
 func (k PrivateKey) Sign(message []byte) (Signature, error) {
-	x, err := decodeSecret(k.Secret)
-	if err != nil {
+	var sum Sum
+	if err := sum.Sign(k, message); err != nil {
 		return Signature{}, err
 	}
-	voucher, err := k.Voucher.addend()
-	if err != nil {
+	if err := sum.Add(k.Voucher); err != nil {
 		return Signature{}, fmt.Errorf("voucher: %w", err)
 	}
-	p := constantTime.sign(x, message, messageDST)
-	return encodeSum(new(bls.G1Jac).FromAffine(&p).AddMixed(&voucher))
+	return sum.Signature()
 }
 
 // String prints no secret.
@@ -43,13 +39,11 @@ func Aggregate(sigs ...Signature) (Signature, error) {
 	if len(sigs) == 0 {
 		return Signature{}, fmt.Errorf("%w: nothing to aggregate", ErrSignature)
 	}
-	var sum bls.G1Jac
+	var sum Sum
 	for i, sig := range sigs {
-		p, err := sig.addend()
-		if err != nil {
+		if err := sum.Add(sig); err != nil {
 			return Signature{}, fmt.Errorf("signature %d: %w", i, err)
 		}
-		sum.AddMixed(&p)
 	}
-	return encodeSum(&sum)
+	return sum.Signature()
 }

@@ -70,23 +70,14 @@ func (g Group) Check(message []byte, p Partial) error {
 // not check them against a message: a wrong one gives a signature that does not
 // verify.
 func (g Group) Combine(partials []Partial) (Signature, error) {
-	if err := g.checkQuorum(partials); err != nil {
+	var sum Sum
+	if err := sum.Combine(g, partials); err != nil {
 		return Signature{}, err
 	}
-	voucher, err := g.Voucher.addend()
-	if err != nil {
+	if err := sum.Add(g.Voucher); err != nil {
 		return Signature{}, fmt.Errorf("voucher: %w", err)
 	}
-	sum := new(bls.G1Jac).FromAffine(&voucher)
-	partials = partials[:g.Threshold]
-	for _, partial := range partials {
-		p, err := partial.Signature.addend()
-		if err != nil {
-			return Signature{}, fmt.Errorf("share %d: %w", partial.Index, err)
-		}
-		sum.AddAssign(scale(&p, lagrange(partial.Index, partials)))
-	}
-	return encodeSum(sum)
+	return sum.Signature()
 }
 
 func (g Group) checkQuorum(partials []Partial) error {
@@ -120,15 +111,18 @@ func checkIndex(index, k int) error {
 // lagrange returns the weight of f(index) in f(0): the product of j/(j−index)
 // over the other shares j. Indices are public, so variable time is harmless.
 func lagrange(index int, partials []Partial) *fr.Element {
-	num, den := fr.One(), fr.One()
-	var factor fr.Element
+	num, den := big.NewInt(1), big.NewInt(1)
 	for _, p := range partials {
 		if p.Index != index {
-			num.Mul(&num, factor.SetInt64(int64(p.Index)))
-			den.Mul(&den, factor.SetInt64(int64(p.Index-index)))
+			num.Mul(num, big.NewInt(int64(p.Index)))
+			den.Mul(den, big.NewInt(int64(p.Index-index)))
 		}
 	}
-	return num.Div(&num, &den)
+	// For shares 1 to t it is a whole number, which spares an inversion.
+	if quotient, rest := new(big.Int).QuoRem(num, den, new(big.Int)); rest.Sign() == 0 {
+		return new(fr.Element).SetBigInt(quotient)
+	}
+	return new(fr.Element).Div(new(fr.Element).SetBigInt(num), new(fr.Element).SetBigInt(den))
 }
 
 // scale returns c·p, as (−c)·(−p) where that is shorter. The weights of shares
@@ -140,5 +134,11 @@ func scale(p *bls.G1Affine, c *fr.Element) *bls.G1Jac {
 		c = new(fr.Element).Neg(c)
 		q.Neg(q)
 	}
-	return q.ScalarMultiplication(q, c.BigInt(new(big.Int)))
+	weight, product := c.BigInt(new(big.Int)), new(bls.G1Jac)
+	for bit := weight.BitLen() - 1; bit >= 0; bit-- {
+		if product.DoubleAssign(); weight.Bit(bit) == 1 {
+			product.AddAssign(q)
+		}
+	}
+	return product
 }

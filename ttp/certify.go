@@ -128,13 +128,22 @@ func (s *Server) tableProof(ctx context.Context, m *member, table skipgraph.Tabl
 	s.mu.Unlock()
 	entries := guard.EntriesOf(table)
 	proof := make(guard.TableProof, len(entries))
+	var fresh guard.TableProof
+	for _, e := range entries {
+		_, known := checked.Find(e)
+		if shown, ok := presented.Find(e); ok && !known {
+			fresh = append(fresh, shown)
+		}
+	}
+	// They are checked singly only if their sum fails.
+	allHold := s.checkEndorsements(fresh...) == nil
 	var neighbours errgroup.Group
 	for i, e := range entries {
 		var ok bool
 		if proof[i], ok = checked.Find(e); ok {
 			continue
 		}
-		if proof[i], ok = presented.Find(e); ok && s.checkEndorsement(proof[i]) == nil {
+		if proof[i], ok = presented.Find(e); ok && (allHold || s.checkEndorsements(proof[i]) == nil) {
 			continue
 		}
 		neighbours.Go(func() error {
@@ -144,16 +153,19 @@ func (s *Server) tableProof(ctx context.Context, m *member, table skipgraph.Tabl
 					return err
 				}
 				proof[i] = guard.Endorsement{Entries: e, Signature: sig}
-				return s.checkEndorsement(proof[i])
+				return s.checkEndorsements(proof[i])
 			})
 		})
 	}
 	return proof, neighbours.Wait()
 }
 
-func (s *Server) checkEndorsement(e guard.Endorsement) error {
-	signer := s.lookUp(e.Entries.Neighbour)
-	return s.trust.VerifyNode(signer.ID, signer.SigningKey, e.Entries.Message(s.trust.Network()), e.Signature)
+func (s *Server) checkEndorsements(proof ...guard.Endorsement) error {
+	keys := make([]ibths.PublicKey, len(proof))
+	for i, e := range proof {
+		keys[i] = s.lookUp(e.Entries.Neighbour).SigningKey
+	}
+	return s.trust.VerifyTableProof(proof, keys)
 }
 
 var errWrongTable = errors.New("it presents a wrong table")

@@ -16,6 +16,10 @@ import (
 // A grant is the certificate that the node routes under. Its peer.Grant never changes.
 type grant struct {
 	peer.Grant
+	// vouchers are the node's and its guards', decoded once.
+	decode   sync.Once
+	vouchers ibths.Sum
+	err      error
 	// signing counts the transcripts that wait for its guards.
 	signing sync.WaitGroup
 	// outrun is set once the TPM's counter is seen to be past the certificate's.

@@ -65,22 +65,26 @@ func (n *Node) route(ctx context.Context, leg peer.Leg) (peer.Tail, error) {
 			return err
 		})
 	}
-	var sig ibths.Signature
+	var sum ibths.Sum
 	parts.Go(func() (err error) {
 		defer release()
-		sig, err = n.sign(ctx, g, t, leg)
+		sum, err = n.sign(ctx, g, t, leg)
 		return err
 	})
 	if err := parts.Wait(); err != nil {
 		return peer.Tail{}, err
 	}
 	if t.To != nil {
-		if sig, err = ibths.Aggregate(sig, tail.Signature); err != nil {
-			return peer.Tail{}, &peer.Failure{Node: *t.To, Cause: "returns a bad signature: " + err.Error()}
-		}
+		err = sum.Add(tail.Signature)
 	}
-	tail.Hops, tail.Signature = append([]guard.Hop{n.hop(g)}, tail.Hops...), sig
-	return tail, nil
+	if err == nil {
+		tail.Signature, err = sum.Signature()
+	}
+	if err != nil && t.To != nil {
+		return peer.Tail{}, &peer.Failure{Node: *t.To, Cause: "returns a bad signature: " + err.Error()}
+	}
+	tail.Hops = append([]guard.Hop{n.hop(g)}, tail.Hops...)
+	return tail, err
 }
 
 // end returns the tail with which this node ends a path, still without its hop.
@@ -158,7 +162,7 @@ func (n *Node) forward(ctx context.Context, next skipgraph.ID, leg peer.Leg) (pe
 }
 
 // sign returns the sum of the node's and its guards' signatures on t.
-func (n *Node) sign(ctx context.Context, g *grant, t guard.Transcript, leg peer.Leg) (ibths.Signature, error) {
+func (n *Node) sign(ctx context.Context, g *grant, t guard.Transcript, leg peer.Leg) (ibths.Sum, error) {
 	message := t.Message(n.network)
 	draft := peer.Draft{Transcript: t, Seal: n.seal(evidence.Exhibit{Op: evidence.Request, Transcript: &t})}
 	partials := make([]ibths.Partial, len(g.Certificate.Guards))
@@ -169,19 +173,20 @@ func (n *Node) sign(ctx context.Context, g *grant, t guard.Transcript, leg peer.
 			return err
 		})
 	}
-	own, err := n.key.Sign(message)
-	if err := errors.Join(err, guards.Wait()); err != nil {
-		return own, err
+	g.decode.Do(func() { g.err = errors.Join(g.vouchers.Add(n.key.Voucher), g.vouchers.Add(g.Group.Voucher)) })
+	sum := g.vouchers
+	if err := errors.Join(g.err, sum.Sign(n.key, message), guards.Wait()); err != nil {
+		return sum, err
 	}
-	theirs, err := g.Group.Combine(partials)
+	err := sum.Combine(g.Group, partials)
 	if err != nil && !leg.Careful { // some share is not even a point: find out whose
 		leg.Careful = true
 		return n.sign(ctx, g, t, leg)
 	}
 	if err != nil {
-		return own, fmt.Errorf("has a bad share from a guard: %w", err)
+		return sum, fmt.Errorf("has a bad share from a guard: %w", err)
 	}
-	return ibths.Aggregate(own, theirs)
+	return sum, nil
 }
 
 // askGuard gets one guard's share of the signature, through the TTP if need be.

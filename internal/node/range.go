@@ -73,6 +73,9 @@ func (n *Node) succeed(ctx context.Context, from peer.Party, leg peer.Leg) (peer
 	defer cancel()
 	tail := n.end(g)
 	tail.Hops = []guard.Hop{n.hop(g)}
-	tail.Signature, err = n.sign(ctx, g, t, leg)
+	sum, err := n.sign(ctx, g, t, leg)
+	if err == nil {
+		tail.Signature, err = sum.Signature()
+	}
 	return tail, fault.NoAnswer.Wrap(err)
 }

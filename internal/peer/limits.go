@@ -10,8 +10,7 @@ const (
 	maxElements        = 1024
 	maxDetail          = 500 // bytes of an error's text
 	maxAddress         = 260 // bytes: a host name and a port
-	maxHeader          = 4 << 10
-	maxStreams         = 1000 // calls at once on one connection
+	maxOp              = 255 // bytes of a message's name
 )
 
 // Tuning. With these defaults a crashed node is suspended within Heartbeat +
@@ -23,8 +22,11 @@ const (
 	defaultSilence   = 3 * time.Second
 
 	handshakeTimeout = 10 * time.Second
-	transferTimeout  = 30 * time.Second
-	idleTimeout      = 2 * time.Minute
-	pingAfter        = 10 * time.Second
-	pingTimeout      = 5 * time.Second
+	// callTimeout bounds the whole of a call that comes in.
+	callTimeout  = 30 * time.Second
+	drainTimeout = 2 * time.Second
+	idleTimeout  = time.Minute
+	acceptPause  = 50 * time.Millisecond
+	maxIdle      = 64  // connections to one party
+	readAhead    = 512 // bytes
 )

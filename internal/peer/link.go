@@ -1,114 +1,176 @@
 package peer
 
 import (
+	"bufio"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"net"
-	"net/http"
+	"slices"
+	"time"
 )
 
-// A link is a standing outgoing connection, which all calls to one Dest share.
+// A link is an outgoing connection. It belongs to one call, or is idle.
 type link struct {
+	*tls.Conn
+	in     *bufio.Reader
+	to     Dest
 	ours   *x509.Certificate // what we presented
-	dialed chan struct{}     // closed once the fields below are set
-	conn   *http.ClientConn
 	theirs acquaintance
-	err    error
-	// replaced is closed when the link takes no new calls.
-	replaced chan struct{}
-	// cut closes it at once.
-	cut context.CancelFunc
-}
-
-// link returns a connection to the party, and whether it is a new one.
-func (t *socketTransport) link(ctx context.Context, to Dest) (*link, bool, error) {
-	for {
-		t.mu.Lock()
-		l := t.links[to]
-		fresh := l == nil
-		if fresh {
-			l = &link{ours: t.creds.leaf(), dialed: make(chan struct{}), replaced: make(chan struct{})}
-			var alive context.Context
-			alive, l.cut = context.WithCancel(t.tasks.ctx)
-			if !t.tasks.Go(func(context.Context) { t.keep(alive, to, l) }) {
-				t.mu.Unlock()
-				return nil, false, net.ErrClosed
-			}
-			t.links[to] = l
-		}
-		t.mu.Unlock()
-		select {
-		case <-l.dialed:
-		case <-ctx.Done():
-			return nil, false, ctx.Err()
-		}
-		// Either side's certificate may have been renewed since the handshake.
-		if l.err != nil || fresh || l.ours == t.creds.leaf() && l.theirs.is(to.Party, t.creds.now()) == nil {
-			return l, fresh, l.err
-		}
-		t.unlink(to, l)
-	}
-}
-
-func (t *socketTransport) unlink(to Dest, l *link) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.links[to] == l {
-		delete(t.links, to)
-		close(l.replaced)
-	}
-}
-
-// keep dials l, and closes it when it is of no more use.
-func (t *socketTransport) keep(ctx context.Context, to Dest, l *link) {
-	defer l.cut()
-	defer t.unlink(to, l)
-	if l.err = t.dial(ctx, to, l); l.err != nil {
-		t.unlink(to, l) // before the waiters wake, so that none finds it again
-		close(l.dialed)
-		return
-	}
-	defer func() { _ = l.conn.Close() }()
-	l.conn.SetStateHook(func(conn *http.ClientConn) {
-		if conn.Err() != nil {
-			l.cut()
-		}
-	})
-	close(l.dialed)
-	select {
-	case <-ctx.Done():
-	case <-l.replaced:
-		Pause(ctx, transferTimeout) // for the calls under way
-	}
-}
-
-func (t *socketTransport) dial(ctx context.Context, to Dest, l *link) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
-	defer cancel()
-	dialer := &http.Transport{
-		Protocols:          onlyHTTP2(),
-		HTTP2:              http2Config(),
-		DisableCompression: true,
-		TLSClientConfig: &tls.Config{
-			MinVersion:           tls.VersionTLS13,
-			GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return t.creds.cert.Load(), nil },
-			InsecureSkipVerify:   true, //nolint:gosec // certificates name parties, not hosts, and VerifyConnection checks that
-			VerifyConnection: func(state tls.ConnectionState) (err error) {
-				if l.theirs, err = t.creds.meet(state.PeerCertificates[0]); err != nil {
-					return err
-				}
-				if err := l.theirs.is(to.Party, t.creds.now()); err != nil {
-					return &WrongPartyError{err}
-				}
-				return nil
-			},
-		},
-	}
-	l.conn, err = dialer.NewClientConn(ctx, "https", to.Addr)
-	return err
+	used   time.Time
 }
 
 // A WrongPartyError means that somebody answered at the address, but not the
 // party that was called.
 type WrongPartyError struct{ error }
+
+func (t *socketTransport) Call(ctx context.Context, to Dest, op string, body []byte) ([]byte, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if l := t.take(to); l != nil {
+		// A standing connection may have died unseen, as when the peer restarted.
+		if reply, err := t.exchange(ctx, l, op, body); err == nil || ctx.Err() != nil {
+			return reply, err
+		}
+	}
+	l, err := t.dial(ctx, to)
+	if err != nil {
+		return nil, err
+	}
+	return t.exchange(ctx, l, op, body)
+}
+
+// exchange makes one call on l, and then puts l back or closes it.
+func (t *socketTransport) exchange(ctx context.Context, l *link, op string, body []byte) (reply []byte, err error) {
+	interrupted := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		_ = l.SetDeadline(time.Unix(1, 0))
+		close(interrupted)
+	})
+	awaited := false // the call is out, and nothing of its reply is read
+	if err = writeFrame(l, op, body); err == nil {
+		_, err = l.in.Peek(1)
+		if awaited = err != nil; !awaited {
+			_, reply, err = readFrame(l.in, maxMessage)
+		}
+	}
+	if !stop() {
+		<-interrupted
+		_ = l.SetDeadline(time.Time{})
+	}
+	switch {
+	case err == nil:
+		t.put(l)
+		return reply, nil
+	case awaited && errors.Is(ctx.Err(), context.Canceled) && t.tasks.Go(func(context.Context) { t.drain(l) }):
+	default:
+		t.drop(l.NetConn())
+	}
+	if ctx.Err() != nil {
+		err = ctx.Err()
+	}
+	return nil, err
+}
+
+// drain waits for a reply that its caller no longer wants. That is common when
+// another part of a search fails, and far cheaper than a new handshake.
+func (t *socketTransport) drain(l *link) {
+	_ = l.SetDeadline(time.Now().Add(drainTimeout))
+	if _, _, err := readFrame(l.in, maxMessage); err != nil || l.SetDeadline(time.Time{}) != nil {
+		t.drop(l.NetConn())
+		return
+	}
+	t.put(l)
+}
+
+// take returns an idle link to the party, or nil.
+func (t *socketTransport) take(to Dest) *link {
+	for {
+		t.mu.Lock()
+		idle := t.idle[to]
+		if len(idle) == 0 {
+			t.mu.Unlock()
+			return nil
+		}
+		l := idle[len(idle)-1]
+		t.idle[to] = slices.Delete(idle, len(idle)-1, len(idle))
+		t.mu.Unlock()
+		// Either side's certificate may have been renewed since the handshake.
+		if l.ours == t.creds.leaf() && l.theirs.is(to.Party, t.creds.now()) == nil {
+			return l
+		}
+		t.drop(l.NetConn())
+	}
+}
+
+func (t *socketTransport) put(l *link) {
+	t.mu.Lock()
+	room := len(t.idle[l.to]) < maxIdle
+	if room {
+		l.used, t.idle[l.to] = time.Now(), append(t.idle[l.to], l)
+	}
+	t.mu.Unlock()
+	if !room {
+		t.drop(l.NetConn())
+	}
+}
+
+// sweep closes the links that have been idle for too long.
+func (t *socketTransport) sweep(ctx context.Context) {
+	for Pause(ctx, idleTimeout/2) {
+		var stale []*link
+		t.mu.Lock()
+		for to, idle := range t.idle {
+			for len(idle) > 0 && time.Since(idle[0].used) > idleTimeout {
+				stale, idle = append(stale, idle[0]), slices.Delete(idle, 0, 1)
+			}
+			if t.idle[to] = idle; len(idle) == 0 {
+				delete(t.idle, to)
+			}
+		}
+		t.mu.Unlock()
+		for _, l := range stale {
+			t.drop(l.NetConn())
+		}
+	}
+}
+
+func (t *socketTransport) dial(ctx context.Context, to Dest) (*link, error) {
+	if t.tasks.Ended() {
+		return nil, net.ErrClosed
+	}
+	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
+	defer cancel()
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", to.Addr)
+	if err == nil {
+		err = t.track(conn, to.Party)
+	}
+	if err != nil {
+		return nil, err
+	}
+	ours := t.creds.cert.Load()
+	l := &link{to: to, ours: ours.Leaf}
+	l.Conn = tls.Client(conn, &tls.Config{
+		MinVersion:           tls.VersionTLS13,
+		NextProtos:           []string{protocol},
+		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return ours, nil },
+		InsecureSkipVerify:   true, //nolint:gosec // certificates name parties, not hosts, and VerifyConnection checks that
+		VerifyConnection: func(state tls.ConnectionState) (err error) {
+			if l.theirs, err = t.creds.meet(state.PeerCertificates[0]); err == nil {
+				err = l.theirs.is(to.Party, t.creds.now())
+			}
+			if err != nil {
+				return &WrongPartyError{err}
+			}
+			return nil
+		},
+	})
+	if err := l.HandshakeContext(ctx); err != nil {
+		t.drop(conn)
+		return nil, err
+	}
+	l.in = bufio.NewReaderSize(l.Conn, readAhead)
+	return l, nil
+}

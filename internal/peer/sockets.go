@@ -1,36 +1,36 @@
 package peer
 
 import (
-	"bytes"
+	"bufio"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
-	"fmt"
-	"io"
-	"log"
 	"net"
-	"net/http"
-	"strings"
 	"sync"
+	"time"
 
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// Sockets is the real network: HTTP/2 over TLS 1.3, with certificates on both sides.
+// Sockets is the real network: TLS 1.3, with certificates on both sides, over
+// standing connections that each carry one call at a time.
+//
+// Nothing is multiplexed. A call is one write and one read in the caller's own
+// goroutine, and as many in the connection's on the other side. Calls at the
+// same time take further connections, so none waits behind another.
 type Sockets struct{}
 
 type socketTransport struct {
 	creds    *Credentials
 	listener net.Listener
-	server   *http.Server
 	tasks    *Tasks
 
-	mu    sync.Mutex
-	links map[Dest]*link
-	// visitors has each incoming connection, with its party once that has spoken.
-	visitors map[net.Conn]Party
+	mu sync.Mutex
+	// open has every connection in either direction, with its party once that is known.
+	open map[net.Conn]Party
+	// idle has the outgoing ones that are free, the last used last.
+	idle map[Dest][]*link
 }
 
 // Listen implements [Network].
@@ -39,164 +39,109 @@ func (Sockets) Listen(addr string, creds *Credentials) (Transport, error) {
 	if err != nil {
 		return nil, fault.BadInput.Errorf("%w: pass another --listen", err)
 	}
-	t := &socketTransport{creds: creds, listener: listener, tasks: NewTasks(), links: map[Dest]*link{}, visitors: map[net.Conn]Party{}}
-	t.server = &http.Server{
-		Protocols:         onlyHTTP2(),
-		HTTP2:             http2Config(),
-		ReadHeaderTimeout: handshakeTimeout,
-		ReadTimeout:       transferTimeout,
-		IdleTimeout:       idleTimeout,
-		MaxHeaderBytes:    maxHeader,
-		ErrorLog:          log.New(io.Discard, "", 0), // anyone can fail a handshake
-		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
-			return context.WithValue(ctx, visitorKey{}, &visitor{conn: conn})
-		},
-		ConnState: t.track,
-		TLSConfig: &tls.Config{
-			MinVersion: tls.VersionTLS13,
-			// Each message says which roles may send it, and Register takes strangers.
-			ClientAuth:             tls.RequireAnyClientCert,
-			SessionTicketsDisabled: true,
-			GetCertificate:         func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return creds.cert.Load(), nil },
-		},
-	}
+	t := &socketTransport{creds: creds, listener: listener, tasks: NewTasks(), open: map[net.Conn]Party{}, idle: map[Dest][]*link{}}
+	t.tasks.Go(t.sweep)
 	return t, nil
-}
-
-func onlyHTTP2() *http.Protocols {
-	p := new(http.Protocols)
-	p.SetHTTP2(true)
-	return p
-}
-
-func http2Config() *http.HTTP2Config {
-	return &http.HTTP2Config{
-		MaxConcurrentStreams: maxStreams,
-		MaxReadFrameSize:     16 << 10,
-		SendPingTimeout:      pingAfter,
-		PingTimeout:          pingTimeout,
-		WriteByteTimeout:     transferTimeout,
-	}
-}
-
-// A visitor is the party behind one incoming connection.
-type visitor struct {
-	conn net.Conn
-	once sync.Once
-	acquaintance
-	err error
-}
-
-type visitorKey struct{}
-
-func (t *socketTransport) track(conn net.Conn, state http.ConnState) {
-	if state != http.StateNew && state != http.StateClosed {
-		return
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.visitors[conn] = (Party{}); state == http.StateClosed {
-		delete(t.visitors, conn)
-	}
-}
-
-func (t *socketTransport) greet(v *visitor, leaf *x509.Certificate) {
-	v.acquaintance, v.err = t.creds.meet(leaf)
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if _, open := t.visitors[v.conn]; open {
-		t.visitors[v.conn] = v.party
-	}
-}
-
-func (t *socketTransport) Disconnect(id skipgraph.ID) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for to, l := range t.links {
-		if to.Role == Node && to.ID == id {
-			l.cut()
-		}
-	}
-	for conn, party := range t.visitors {
-		if party.Role == Node && party.ID == id {
-			_ = conn.(*tls.Conn).NetConn().Close() // without waiting to say goodbye
-		}
-	}
-}
-
-func (t *socketTransport) Serve(handle Handler) {
-	t.server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		v := r.Context().Value(visitorKey{}).(*visitor)
-		v.once.Do(func() { t.greet(v, r.TLS.PeerCertificates[0]) })
-		if v.err != nil {
-			http.Error(w, v.err.Error(), http.StatusForbidden)
-			return
-		}
-		from, limit := v.at(t.creds.now()), maxMessage
-		if from.Role == Stranger {
-			limit = maxStrangerMessage
-		}
-		body, err := readMessage(r.Body, limit)
-		if err != nil {
-			http.Error(w, err.Error(), http.StatusBadRequest)
-			return
-		}
-		served := t.tasks.Do(func() {
-			w.Header()["Date"], w.Header()["Content-Type"] = nil, nil
-			_, _ = w.Write(handle(r.Context(), from, strings.TrimPrefix(r.URL.Path, "/"), body))
-		})
-		if !served {
-			w.WriteHeader(http.StatusServiceUnavailable)
-		}
-	})
-	t.tasks.Go(func(context.Context) { _ = t.server.ServeTLS(t.listener, "", "") })
-}
-
-func readMessage(r io.Reader, limit int) ([]byte, error) {
-	body, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
-	if len(body) > limit {
-		return nil, fmt.Errorf("the message is larger than %d bytes", limit)
-	}
-	return body, err
 }
 
 func (t *socketTransport) Addr() string { return t.listener.Addr().String() }
 
-func (t *socketTransport) Call(ctx context.Context, to Dest, op string, body []byte) ([]byte, error) {
-	for retried := false; ; retried = true {
-		l, fresh, err := t.link(ctx, to)
+// track takes charge of a connection, or closes it if the transport cannot.
+func (t *socketTransport) track(conn net.Conn, party Party) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.tasks.Ended() {
+		return errors.Join(net.ErrClosed, conn.Close())
+	}
+	t.open[conn] = party
+	return nil
+}
+
+// drop closes a connection, without waiting to say goodbye.
+func (t *socketTransport) drop(conn net.Conn) {
+	_ = conn.Close()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.open, conn)
+}
+
+func (t *socketTransport) Serve(handle Handler) {
+	config := &tls.Config{
+		MinVersion: tls.VersionTLS13,
+		NextProtos: []string{protocol},
+		// Each message says which roles may send it, and Register takes strangers.
+		ClientAuth:             tls.RequireAnyClientCert,
+		SessionTicketsDisabled: true,
+		GetCertificate:         func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return t.creds.cert.Load(), nil },
+	}
+	t.tasks.Go(func(ctx context.Context) {
+		for ctx.Err() == nil {
+			conn, err := t.listener.Accept()
+			if err != nil {
+				Pause(ctx, acceptPause) // as when the process is out of file descriptors
+			} else if t.track(conn, Party{}) == nil {
+				t.tasks.Go(func(ctx context.Context) {
+					defer t.drop(conn)
+					t.host(ctx, tls.Server(conn, config), handle)
+				})
+			}
+		}
+	})
+}
+
+// host answers one visitor's calls, until it is quiet for too long or misbehaves.
+func (t *socketTransport) host(ctx context.Context, conn *tls.Conn, handle Handler) {
+	_ = conn.SetDeadline(time.Now().Add(handshakeTimeout)) // on a closed connection, the next call fails too
+	if conn.Handshake() != nil {
+		return
+	}
+	visitor, err := t.creds.meet(conn.ConnectionState().PeerCertificates[0])
+	if err != nil || t.track(conn.NetConn(), visitor.party) != nil {
+		return
+	}
+	for in := bufio.NewReaderSize(conn, readAhead); ; {
+		_ = conn.SetDeadline(time.Now().Add(2 * idleTimeout)) // so that the caller closes first
+		if _, err := in.Peek(1); err != nil {
+			return
+		}
+		from, limit := visitor.at(t.creds.now()), int64(maxMessage)
+		if from.Role == Stranger {
+			limit = maxStrangerMessage
+		}
+		deadline := time.Now().Add(callTimeout)
+		_ = conn.SetDeadline(deadline)
+		op, body, err := readFrame(in, limit)
 		if err != nil {
-			return nil, err
+			return
 		}
-		reply, err := post(ctx, l.conn, op, body)
-		// A standing connection may have died unseen, as when the peer restarted.
-		if err == nil || ctx.Err() != nil || fresh || retried {
-			return reply, err
+		call, cancel := context.WithDeadline(ctx, deadline)
+		reply := handle(call, from, op, body)
+		cancel()
+		if ctx.Err() != nil || writeFrame(conn, "", reply) != nil {
+			return
 		}
-		t.unlink(to, l)
 	}
 }
 
-func post(ctx context.Context, conn *http.ClientConn, op string, body []byte) ([]byte, error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, "https://peer/"+op, bytes.NewReader(body))
-	if err != nil {
-		return nil, err
+func (t *socketTransport) Disconnect(id skipgraph.ID) {
+	t.closeAll(func(party Party) bool { return party.Role == Node && party.ID == id })
+}
+
+func (t *socketTransport) closeAll(chosen func(Party) bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for conn, party := range t.open {
+		if chosen(party) {
+			_ = conn.Close()
+			delete(t.open, conn)
+		}
 	}
-	req.Header["User-Agent"] = nil
-	resp, err := conn.RoundTrip(req)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = resp.Body.Close() }()
-	if resp.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("the peer turned the message away with status %d", resp.StatusCode)
-	}
-	return readMessage(resp.Body, maxMessage)
 }
 
 func (t *socketTransport) Close() error {
-	err := t.server.Close()
-	_ = t.listener.Close() // in case Serve was never called
+	t.tasks.End(nil)
+	err := t.listener.Close()
+	t.closeAll(func(Party) bool { return true })
 	t.tasks.Stop()
 	if errors.Is(err, net.ErrClosed) {
 		return nil

@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"bytes"
 	"context"
 	"crypto/ed25519"
 	"crypto/rand"
@@ -219,9 +220,29 @@ func TestSocketsBoundAMessage(t *testing.T) {
 	r := newRealm(t, Sockets{})
 	a, b := r.node(1), r.node(2)
 	_, err := whoAmI.Call(t.Context(), a, b.byKey(), make([]byte, maxMessage))
-	wantError(t, err, "status 400")
+	wantError(t, err, "larger than")
 	_, err = whoAmI.Call(t.Context(), a, b.byKey(), make([]byte, maxMessage-16))
 	must(t, err)
+	_, err = whoAmI.Call(t.Context(), r.stranger(), b.byKey(), make([]byte, maxStrangerMessage))
+	wantError(t, err, "unreachable")
+	_, _, err = readFrame(bytes.NewReader([]byte{0, 0, 0x10, 0, 1}), maxMessage)
+	wantError(t, err, "larger than")
+}
+
+func TestSocketsKeepCallsApart(t *testing.T) {
+	r := newRealm(t, Sockets{})
+	a, b := r.node(1), r.node(2)
+	ctx, cancel := context.WithCancel(t.Context())
+	result := make(chan error)
+	go func() {
+		_, err := hang.Call(ctx, a, b.byKey(), None{})
+		result <- err
+	}()
+	<-b.hanging
+	a.seenAs(t, b.byKey(), Node, 1) // not behind the call that hangs
+	cancel()
+	wantError(t, <-result, "canceled")
+	a.seenAs(t, b.byKey(), Node, 1) // and not on its connection
 }
 
 func TestSocketsRefuseWeakClients(t *testing.T) {
@@ -229,12 +250,13 @@ func TestSocketsRefuseWeakClients(t *testing.T) {
 	server, cert := r.node(1), []tls.Certificate{*r.node(2).creds.cert.Load()}
 	greet := func(version uint16, certs []tls.Certificate) error {
 		//nolint:gosec // the server's checks are under test
-		conn, err := tls.Dial("tcp", server.Addr(), &tls.Config{InsecureSkipVerify: true, MaxVersion: version, Certificates: certs, NextProtos: []string{"h2"}})
+		conn, err := tls.Dial("tcp", server.Addr(), &tls.Config{InsecureSkipVerify: true, MaxVersion: version, Certificates: certs, NextProtos: []string{protocol}})
 		if err != nil {
 			return err
 		}
 		defer func() { _ = conn.Close() }()
-		_, err = conn.Read(make([]byte, 1)) // an HTTP/2 server speaks first
+		_ = writeFrame(conn, "", nil) // the read reports a refusal
+		_, _, err = readFrame(conn, maxMessage)
 		return err
 	}
 	must(t, greet(tls.VersionTLS13, cert))
