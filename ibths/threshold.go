@@ -59,7 +59,7 @@ func (g Group) Check(message []byte, p Partial) error {
 	if err != nil {
 		return fmt.Errorf("key of share %d: %w", p.Index, err)
 	}
-	if err := checkPairings(p.Signature, []bls.G1Affine{hashToG1(message, messageDST)}, []bls.G2Affine{key}); err != nil {
+	if err := checkPairings(nil, p.Signature, []bls.G1Affine{hashToG1(message, messageDST)}, []bls.G2Affine{key}); err != nil {
 		return fmt.Errorf("share %d: %w", p.Index, err)
 	}
 	return nil

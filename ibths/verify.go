@@ -29,6 +29,7 @@ type Statement struct {
 type Verifier struct {
 	master  bls.G2Affine
 	signers *lru.Cache[[sha256.Size]byte, *signerPoints]
+	lines   *lineCache
 }
 
 // signerPoints is shared through the cache, and so never modified.
@@ -47,7 +48,11 @@ func NewVerifier(master PublicKey) (*Verifier, error) {
 	if err != nil {
 		return nil, fmt.Errorf("ibths: signer cache: %w", err)
 	}
-	return &Verifier{master: p, signers: signers}, nil
+	keys, err := lru.New[bls.G2Affine, *lines](lineCacheSize)
+	if err != nil {
+		return nil, fmt.Errorf("ibths: line cache: %w", err)
+	}
+	return &Verifier{master: p, signers: signers, lines: &lineCache{keys}}, nil
 }
 
 // Verify returns nil if sig is the aggregate of exactly the signatures that the
@@ -83,7 +88,7 @@ func (v *Verifier) Verify(sig Signature, statements ...Statement) error {
 	}
 	var hid bls.G1Affine
 	hid.FromJacobian(&hids)
-	return checkPairings(sig, append(hashes, hid), append(keys, v.master))
+	return checkPairings(v.lines, sig, append(hashes, hid), append(keys, v.master))
 }
 
 // VerifyVoucher returns nil if voucher shows that the authority issued s.Key to
@@ -93,7 +98,7 @@ func (v *Verifier) VerifyVoucher(s Signer, voucher Signature) error {
 	if err != nil {
 		return fmt.Errorf("signer's key: %w", err)
 	}
-	return checkPairings(voucher, []bls.G1Affine{p.hid}, []bls.G2Affine{v.master})
+	return checkPairings(v.lines, voucher, []bls.G1Affine{p.hid}, []bls.G2Affine{v.master})
 }
 
 // points files a signer under a digest, so that an entry's size does not depend
@@ -111,21 +116,4 @@ func (v *Verifier) points(s Signer) (*signerPoints, error) {
 	p := &signerPoints{key: key, hid: hashToG1(input, identityDST)}
 	v.signers.Add(digest, p)
 	return p, nil
-}
-
-// checkPairings returns nil if e(sig, g2) = Π e(hashes[i], keys[i]).
-func checkPairings(sig Signature, hashes []bls.G1Affine, keys []bls.G2Affine) error {
-	p, err := sig.decode()
-	if err != nil {
-		return fmt.Errorf("signature: %w", err)
-	}
-	_, _, _, g2 := bls.Generators()
-	ok, err := bls.PairingCheck(append(hashes, *p.Neg(&p)), append(keys, g2))
-	if err != nil {
-		return fmt.Errorf("%w: %w", ErrSignature, err)
-	}
-	if !ok {
-		return ErrSignature
-	}
-	return nil
 }
