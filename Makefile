@@ -6,7 +6,7 @@ LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 export CGO_CFLAGS ?= -O2 -g -D__BLST_PORTABLE__
 
 # The curve libraries share no state, and run far slower when instrumented.
-RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race \
+RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race -timeout 30m \
 	-gcflags='github.com/consensys/gnark-crypto/...=-race=false' -gcflags='github.com/cloudflare/circl/...=-race=false'
 
 # scripts/install-test-deps puts a newer Node.js here if the system's is too old.
