@@ -40,3 +40,22 @@ const (
 	// searchTimeout bounds one search, with its detours.
 	searchTimeout = 10 * time.Second
 )
+
+// The bounds of a [gate].
+const (
+	// turnsPerCPU keeps the CPUs busy, queuePerCPU takes up a burst, and
+	// placesPerCPU bounds the memory of requests that wait for the network.
+	turnsPerCPU  = 4
+	queuePerCPU  = 32
+	placesPerCPU = 1024
+
+	maxQueueWait = 500 * time.Millisecond
+
+	// A request looks for a spare CPU every turnCheck, for up to maxTurn.
+	turnCheck = 10 * time.Millisecond
+	maxTurn   = 200 * time.Millisecond
+
+	// bystanders is how many goroutines look busy and are not: the one that
+	// waits for signals.
+	bystanders = 1
+)

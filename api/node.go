@@ -28,6 +28,7 @@ type nodeAPI struct {
 	nodes   func() []*node.Node
 	choose  chooser
 	hub     *hub.Hub
+	gate    *gate
 	metrics searchMetrics
 	records recordMetrics
 	// demo is nil on a real node.
@@ -37,7 +38,7 @@ type nodeAPI struct {
 func (r *router) addNodeRoutes(v vantage, nodes func() []*node.Node, choose chooser) *nodeAPI {
 	a := &nodeAPI{
 		router: r, trust: r.service.Trust(), vantage: v, nodes: nodes, choose: choose,
-		hub: hub.New(r.log), metrics: newSearchMetrics(r.metrics), records: newRecordMetrics(r.metrics),
+		hub: hub.New(r.log), gate: newGate(), metrics: newSearchMetrics(r.metrics), records: newRecordMetrics(r.metrics),
 	}
 	r.metrics.MustRegister(newClientsGauge(a.hub))
 	r.metrics.MustRegister(newStatusCounters(a.everyNode)...)

@@ -69,15 +69,23 @@ func nameQuery(prefix string) query {
 }
 
 // run makes a search, counts it, and tells every client of the events but its
-// submitter, which may be nil.
+// submitter, which may be nil. Of a search that is shed, it tells nobody.
 func (a *nodeAPI) run(ctx context.Context, n *node.Node, nonce []byte, q query, submitter *hub.Client) (answer.Answer, searchEvent, error) {
+	event := searchEvent{Type: "search", Kind: q.kind, Initiator: n.ID(), Target: q.target, Verdict: resultVerified, Hops: []answer.Hop{}}
+	leave, err := a.gate.enter(ctx)
+	if err != nil {
+		event.Verdict, event.Detail = resultOf(err), err.Error()
+		a.metrics.results.WithLabelValues(event.Verdict).Inc()
+		return nil, event, err
+	}
+	defer leave()
 	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
 	defer cancel()
 	began := time.Now()
 	found, hops, err := q.ask(ctx, n, nonce)
 	a.metrics.observe(time.Since(began), err)
 
-	event := searchEvent{Type: "search", Kind: q.kind, Initiator: n.ID(), Target: q.target, Verdict: resultVerified, Hops: list(hops)}
+	event.Hops = list(hops)
 	if err != nil {
 		event.Verdict, event.Detail = string(fault.Of(err)), newProblem(err).Detail
 	} else {
