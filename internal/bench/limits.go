@@ -11,7 +11,7 @@ const (
 	warmCallers = 8
 
 	// Nodes publish their addresses once, from one to publishBeats heartbeats
-	// after they become active. With QuietHeartbeat, a run is over before that.
+	// after they become active. With quietHeartbeat, a run is over before that.
 	publishBeats = 15
 
 	// settleTimeout bounds the forming of a network, and requestTimeout one request.
@@ -27,6 +27,8 @@ const (
 	overloadFactor = 10
 	overloadSteps  = 3
 	maxOutstanding = 512
+	// memberPoll is how often an overload looks for suspended members.
+	memberPoll = 50 * time.Millisecond
 
 	maxNodes    = 4096
 	maxSearches = 1_000_000
@@ -34,6 +36,6 @@ const (
 	maxStep     = time.Minute
 )
 
-// QuietHeartbeat is the shortest heartbeat at which a run does not wait for
+// quietHeartbeat is the shortest heartbeat at which a run does not wait for
 // the nodes' address records.
-const QuietHeartbeat = time.Minute
+const quietHeartbeat = time.Minute

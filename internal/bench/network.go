@@ -162,7 +162,7 @@ func (n *Network) Close() (err error) {
 // Warm waits until the nodes have published their addresses, which is 30 s
 // after Start, and then opens connections and fills caches with searches.
 func (n *Network) Warm(ctx context.Context) error {
-	if beat := (peer.Env{Heartbeat: n.cfg.Heartbeat}).WithDefaults().Heartbeat; beat < QuietHeartbeat {
+	if beat := (peer.Env{Heartbeat: n.cfg.Heartbeat}).WithDefaults().Heartbeat; beat < quietHeartbeat {
 		wait := max(0, time.Until(n.formed.Add(publishBeats*beat)))
 		n.cfg.notef("Waiting %s for the nodes to publish their addresses", wait.Round(time.Second))
 		if !peer.Pause(ctx, wait) {
