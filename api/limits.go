@@ -51,9 +51,10 @@ const (
 
 	maxQueueWait = 500 * time.Millisecond
 
-	// A request looks for a spare CPU every turnCheck, for up to maxTurn.
+	// A request looks for a spare CPU every turnCheck, for up to maxTurn. With a
+	// short one, a busy node would admit more than it can serve.
 	turnCheck = 10 * time.Millisecond
-	maxTurn   = 200 * time.Millisecond
+	maxTurn   = time.Second
 
 	// bystanders is how many goroutines look busy and are not: the one that
 	// waits for signals.

@@ -17,34 +17,38 @@ import (
 	"github.com/skipguard/skipguard/web"
 )
 
-// Each case has one turn and one seat in the queue, and requests that never end.
-func TestGate(t *testing.T) {
-	for name, test := range map[string]struct {
-		places int
-		spare  bool
-		// waits is how long each request in turn waits to be admitted. The next is refused.
-		waits []time.Duration
-	}{
-		"a waiting request passes its turn to a spare CPU": {3, true, []time.Duration{0, turnCheck, turnCheck}},
-		"no request keeps its turn for long":               {3, false, []time.Duration{0, maxTurn, maxTurn}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
-				g := smallGate(test.places, test.spare)
-				for _, want := range test.waits {
-					began := time.Now()
-					leave, err := g.enter(t.Context())
-					if err != nil || time.Since(began) != want {
-						t.Fatalf("waited %s, want %s: %v", time.Since(began), want, err)
-					}
-					defer leave()
-				}
-				refusedAfter(t, g, 0)
-			})
-		})
+// admittedAfter starts a request that lasts as long as the test.
+func admittedAfter(t *testing.T, g *gate, wait time.Duration) {
+	t.Helper()
+	began := time.Now()
+	leave, err := g.enter(t.Context())
+	if err != nil || time.Since(began) != wait {
+		t.Fatalf("waited %s, want %s: %v", time.Since(began), wait, err)
 	}
+	t.Cleanup(leave)
 }
 
+func TestWaitingRequestPassesItsTurn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := smallGate(3, true)
+		admittedAfter(t, g, 0)
+		admittedAfter(t, g, turnCheck)
+		admittedAfter(t, g, turnCheck)
+		refusedAfter(t, g, 0)
+	})
+}
+
+func TestTurnEndsOnBusyCPUs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := smallGate(3, false)
+		admittedAfter(t, g, 0)
+		refusedAfter(t, g, maxQueueWait)
+		time.Sleep(maxTurn - maxQueueWait - turnCheck) // in fake time
+		admittedAfter(t, g, turnCheck)
+	})
+}
+
+// smallGate has one turn, and one seat in its queue.
 func smallGate(places int, spare bool) *gate {
 	return &gate{make(chan struct{}, places), make(chan struct{}, 1), make(chan struct{}, 1), func() bool { return spare }}
 }
