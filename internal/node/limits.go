@@ -41,6 +41,7 @@ const (
 	maxWalk = 256
 	// callBackTries is how often a new node lets the TTP fail to call it back.
 	callBackTries = 3
+	maxShortWait  = 125 * time.Millisecond
 	// maxBackoff is the longest wait between two calls to a TTP or a peer that
 	// does not answer, in heartbeats.
 	maxBackoff = 2

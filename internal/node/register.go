@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
@@ -63,10 +64,13 @@ func (n *Node) register(ctx context.Context, invite string) error {
 	return n.creds.Use(issued.TLS)
 }
 
+// shortWait paces what the node does as soon as it can.
+func (n *Node) shortWait() time.Duration { return min(n.env.Heartbeat/16, maxShortWait) }
+
 // backoff returns a function that pauses, longer at each call, and reports
 // whether to go on.
 func (n *Node) backoff() func(context.Context) bool {
-	pause := n.env.Heartbeat / 16
+	pause := n.shortWait()
 	return func(ctx context.Context) bool {
 		pause = min(2*pause, maxBackoff*n.env.Heartbeat)
 		return peer.Pause(ctx, jitter(pause))

@@ -27,7 +27,7 @@ func jitter(d time.Duration) time.Duration {
 
 // keepStanding settles each doubt, however long that takes.
 func (n *Node) keepStanding(ctx context.Context) {
-	for renewTLS := n.env.Heartbeat; ctx.Err() == nil; peer.Pause(ctx, n.env.Heartbeat/8) {
+	for renewTLS := n.env.Heartbeat; ctx.Err() == nil; peer.Pause(ctx, 2*n.shortWait()) {
 		select {
 		case <-n.doubts:
 		case <-time.After(renewTLS):
