@@ -5,8 +5,9 @@ LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 # blst then picks its instructions at run time, and so runs on any x86-64.
 export CGO_CFLAGS ?= -O2 -g -D__BLST_PORTABLE__
 
+# One package at a time: tests on real sockets have real deadlines.
 # The curve libraries share no state, and run far slower when instrumented.
-RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race -timeout 30m \
+RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race -p 1 -timeout 30m \
 	-gcflags='github.com/consensys/gnark-crypto/...=-race=false' -gcflags='github.com/cloudflare/circl/...=-race=false'
 
 # scripts/install-test-deps puts a newer Node.js here if the system's is too old.

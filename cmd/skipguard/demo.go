@@ -80,10 +80,10 @@ func (d *demo) run(ctx context.Context) error {
 func (d *demo) settle(ctx context.Context, c *cluster.Cluster) error {
 	if d.out.interactive() {
 		defer d.out.notef("\n")
-		return c.Settle(ctx, func(active, total int) { d.out.notef("\r%d of %d nodes active ", active, total) })
+		return c.AwaitActive(ctx, func(active, total int) { d.out.notef("\r%d of %d nodes active ", active, total) })
 	}
 	shown := -1
-	return c.Settle(ctx, func(active, total int) {
+	return c.AwaitActive(ctx, func(active, total int) {
 		if quarter := 4 * active / total; quarter > shown {
 			shown = quarter
 			d.out.notef("%d of %d nodes active\n", active, total)

@@ -17,7 +17,7 @@ import (
 )
 
 func TestNodesThatStartAtOnceAllBecomeActive(t *testing.T) {
-	c := start(t, cluster.Config{Env: patient})
+	c := start(t, cluster.Config{Env: idle})
 	var starting errgroup.Group
 	for range 64 {
 		starting.Go(func() error {

@@ -12,7 +12,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"slices"
 	"sync"
 	"time"
 
@@ -251,42 +250,6 @@ func running(n *node.Node) bool {
 		return true
 	}
 }
-
-// Ready returns nil if every running node is active.
-func (c *Cluster) Ready() error {
-	for _, n := range c.Nodes() {
-		if err := n.Ready(); err != nil {
-			return err
-		}
-	}
-	return c.ttp.Ready()
-}
-
-// Settle waits until every running node is active and has caught up, and the
-// TTP has nothing left to do. It calls progress, if set, whenever the count changes.
-func (c *Cluster) Settle(ctx context.Context, progress func(active, total int)) error {
-	for last := -1; ; {
-		nodes := c.Nodes()
-		total := len(nodes)
-		active := len(slices.DeleteFunc(nodes, func(n *node.Node) bool { return n.Ready() != nil }))
-		if progress != nil && active != last {
-			progress(active, total)
-		}
-		last = active
-		switch {
-		case c.ttp.Ready() != nil:
-			return c.ttp.Close()
-		case active == total && c.ttp.Settled() && !slices.ContainsFunc(c.Nodes(), catchingUp):
-			return nil
-		case total < guard.MinMembers && errors.Is(c.Ready(), fault.Forming):
-			return c.Ready()
-		case !peer.Pause(ctx, settlePoll):
-			return fault.NoAnswer.Errorf("%d of %d nodes are active: %w", active, total, errors.Join(c.Ready(), ctx.Err()))
-		}
-	}
-}
-
-func catchingUp(n *node.Node) bool { return n.Status().Directory.CatchingUp }
 
 // Close stops everything. The TTP goes first, so that it suspends nobody.
 func (c *Cluster) Close() error {

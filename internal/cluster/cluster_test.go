@@ -31,6 +31,12 @@ func patient(_ string, env peer.Env) peer.Env {
 	return env
 }
 
+// idle also spares a large network its heartbeats and address records.
+func idle(name string, env peer.Env) peer.Env {
+	env.Heartbeat = time.Hour
+	return patient(name, env)
+}
+
 func start(tb testing.TB, cfg cluster.Config) *cluster.Cluster {
 	tb.Helper()
 	if cfg.Dir == "" {
@@ -124,7 +130,7 @@ func TestAnswersEqualASortedList(t *testing.T) {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			cfg := cluster.Config{Nodes: size, Env: patient}
 			if size > 16 {
-				cfg.Memory = new(peer.Memory)
+				cfg.Memory, cfg.Env = new(peer.Memory), idle
 			}
 			c := start(t, cfg)
 			checkTables(t, c)

@@ -23,12 +23,12 @@ func (d *Directory) keepUp(ctx context.Context) {
 			clear(stuck)
 			pause, warned = firstPause, false
 		} else {
-			if pause >= d.Env.Patience && !warned {
+			if pause == maxHandoverPause && !warned {
 				d.Log.Warn("cannot take over records yet", "error", err)
 				warned = true
 			}
 			d.Doubt() // the view may be out of date
-			retry, pause = time.After(pause), min(2*pause, 2*d.Env.Patience)
+			retry, pause = time.After(pause), min(2*pause, maxHandoverPause)
 		}
 		select {
 		case <-d.views:

@@ -28,6 +28,7 @@ const (
 	// replicas. By then the others are gone for good.
 	salvageAfter = 10 * time.Minute
 
-	firstPause = 50 * time.Millisecond
-	maxPause   = time.Second
+	firstPause       = 50 * time.Millisecond
+	maxPause         = time.Second
+	maxHandoverPause = 4 * time.Second
 )

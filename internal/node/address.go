@@ -41,12 +41,16 @@ func (n *Node) publish(ctx context.Context, r *record.Record, first bool) {
 			return
 		}
 	}
-	// Peers have its first address from the TTP. The wait spreads the load of
-	// many nodes that start together.
-	if first && !peer.Pause(ctx, n.env.Heartbeat+mathrand.N(publishWithin*n.env.Heartbeat)) { //nolint:gosec // it only spreads load
-		return
+	// Peers have its first address from the TTP. The waits spread the load of many
+	// nodes that start together, and keep their retries from adding to it.
+	retry := n.backoff()
+	if first {
+		retry = func(ctx context.Context) bool {
+			return peer.Pause(ctx, n.env.Heartbeat+mathrand.N(publishWithin*n.env.Heartbeat)) //nolint:gosec // it only spreads load
+		}
+		retry(ctx)
 	}
-	for retry, tries := n.backoff(), 0; ; tries++ {
+	for tries := 0; ; tries++ {
 		if _, err := n.viaPeer(ctx, tries, peer.Errand{Record: r}); err == nil {
 			break
 		} else if !retry(ctx) {
