@@ -35,7 +35,9 @@ const (
 	anyPort = "127.0.0.1:0"
 	// maxStarting bounds the nodes that register at once.
 	maxStarting = 16
-	settlePoll  = 10 * time.Millisecond
+	// nodesPerMachine is how many keep their deadlines on two cores.
+	nodesPerMachine = 64
+	settlePoll      = 10 * time.Millisecond
 )
 
 // Config describes a network.
@@ -149,6 +151,11 @@ func (c *Cluster) listen(name string) string {
 }
 
 func (c *Cluster) env(name string) (env peer.Env) {
+	// One machine that does the work of many is slower, which must not pass for silence.
+	if scale := time.Duration(c.cfg.Nodes / nodesPerMachine); scale > 1 {
+		env = env.WithDefaults()
+		env.Heartbeat, env.Patience, env.Silence = scale*env.Heartbeat, scale*env.Patience, scale*env.Silence
+	}
 	if c.cfg.Memory != nil {
 		env.Network = c.cfg.Memory
 	}

@@ -94,6 +94,10 @@ func (d *Directory) takeOver(ctx context.Context, l ledger, missing span, waited
 	if silent := h.recruit(ctx, replicas, false); silent >= h.votes && waited <= salvageAfter || silent > 0 && waited < grace*d.Env.Patience {
 		return fmt.Errorf("%d replicas of %s do not answer", silent, missing.Lo)
 	}
+	// Usually the view is just out of date, as when many join together.
+	if len(h.sources) < h.need && waited < grace*d.Env.Patience {
+		return fmt.Errorf("%d replicas have the records at %s, and it takes %d", len(h.sources), missing.Lo, h.need)
+	}
 	// Only then come nodes that held the span earlier, and may be behind.
 	for _, c := range distinct([]peer.Contact{l.View.Self}, replicas, l.Earlier, l.View.Others) {
 		if len(h.sources) < h.need && !slices.ContainsFunc(h.sources, func(s source) bool { return s.ID == c.ID }) {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"net"
 	"slices"
 	"time"
@@ -64,7 +63,7 @@ func (t *socketTransport) exchange(ctx context.Context, l *link, op string, body
 	case err == nil:
 		t.put(l)
 		return reply, nil
-	case awaited && errors.Is(ctx.Err(), context.Canceled) && t.tasks.Go(func(context.Context) { t.drain(l) }):
+	case awaited && ctx.Err() != nil && t.tasks.Go(func(context.Context) { t.drain(l) }):
 	default:
 		t.drop(l.NetConn())
 	}
@@ -74,8 +73,8 @@ func (t *socketTransport) exchange(ctx context.Context, l *link, op string, body
 	return nil, err
 }
 
-// drain waits for a reply that its caller no longer wants. That is common when
-// another part of a search fails, and far cheaper than a new handshake.
+// drain waits for a reply that its caller no longer wants. That is far cheaper
+// than a new handshake, which a peer that is slow under load could least afford.
 func (t *socketTransport) drain(l *link) {
 	_ = l.SetDeadline(time.Now().Add(drainTimeout))
 	if _, _, err := readFrame(l.in, maxMessage); err != nil || l.SetDeadline(time.Time{}) != nil {
