@@ -33,7 +33,7 @@ const (
 	Tamper Attack = "tamper"
 	// Replay answers each search with the answer to the one before.
 	Replay Attack = "replay"
-	// BadShare, as a guard, spoils its share of each signature.
+	// BadShare spoils its share of each signature that it makes as a guard.
 	BadShare Attack = "bad-share"
 	// Collude claims every target, and signs that with its guards' shares.
 	Collude Attack = "collude"

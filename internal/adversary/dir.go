@@ -19,7 +19,7 @@ type Dir string
 func (d Dir) Load(name string, v any) (found bool, err error) {
 	const header = "SGST\x01"
 	path := filepath.Join(string(d), name)
-	data, err := os.ReadFile(path) //nolint:gosec // it is the node's own folder
+	data, err := os.ReadFile(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return false, nil

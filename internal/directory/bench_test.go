@@ -66,7 +66,7 @@ func BenchmarkReadAgainstSearch(b *testing.B) {
 	must(b, err)
 	b.Cleanup(func() { must(b, c.Close()) })
 	must(b, c.Settle(b.Context(), nil))
-	nodes, random := c.Nodes(), rand.New(rand.NewPCG(1, 2)) //nolint:gosec // it only picks the load
+	nodes, random := c.Nodes(), rand.New(rand.NewPCG(1, 2))
 	pick := func() *node.Node { return nodes[random.IntN(len(nodes))] }
 	const records = 16
 	for i := range records {
@@ -111,7 +111,7 @@ func loaded(b *testing.B, n int) *world {
 
 // BenchmarkReadBySize compares reads among 100,000 records with reads among 10,000.
 func BenchmarkReadBySize(b *testing.B) {
-	random := rand.New(rand.NewPCG(1, 2)) //nolint:gosec // it only picks the load
+	random := rand.New(rand.NewPCG(1, 2))
 	var reads []func()
 	for _, n := range sizes {
 		w := loaded(b, n)

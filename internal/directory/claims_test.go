@@ -31,7 +31,7 @@ func (w *world) letClaimsLapse() { time.Sleep(directory.ClaimLife * w.env.Patien
 
 func TestRacingClaims(t *testing.T) {
 	simulate(t, shape{members: 6}, func(t *testing.T, w *world) {
-		w.delay("record/", func(string) time.Duration { return rand.N(10 * time.Millisecond) }) //nolint:gosec // it only shuffles messages
+		w.delay("record/", func(string) time.Duration { return rand.N(10 * time.Millisecond) })
 		for i := range 8 {
 			name := fmt.Sprint("race/", i)
 			claims := [...]*record.Record{w.version(ownerKey, name, 1), w.version(rivalKey, name, 1)}

@@ -46,12 +46,12 @@ func Collusion(ctx context.Context, cfg Config) (*Result, error) {
 			draws[i] = percent(captured(all, hostile), len(all)-count)
 		}
 		f, m := float64(count), mean(draws)
-		cube, exact := 100*math.Pow(f/n, 3), 100*math.Abs(f*(f-1)*(f-2))/((n-1)*(n-2)*(n-3))
+		cube, exact := 100*f*f*f/(n*n*n), 100*math.Abs(f*(f-1)*(f-2))/((n-1)*(n-2)*(n-3))
 		r.Rows = append(r.Rows, []float64{n, f, float64(cfg.Samples), m.value, m.low, m.high, cube, exact})
 		measured.add(100*f/n, m)
 	}
 	for share := measured.points[0].x; share <= 50; share += 0.5 {
-		formula.add(share, exactly(100*math.Pow(share/100, 3)))
+		formula.add(share, exactly(share*share*share/1e4))
 	}
 	r.plot = plot{
 		title:  "How often all three guards collude",

@@ -64,7 +64,7 @@ func (l lyingTransport) Call(ctx context.Context, to peer.Dest, op string, body 
 	case t.asked.Add(1) > int64(len(t.liars)):
 		t.giveUp(errNoQuorum)
 		return nil, errNoQuorum
-	case t.liars[to.Party.ID]:
+	case t.liars[to.ID]:
 		q.Name[len(q.Name)-1]++ // the same place on the ring, and no record
 		var err error
 		if body, err = cbor.Marshal(q); err != nil {

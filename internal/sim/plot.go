@@ -95,7 +95,7 @@ func (a axis) place(v, from, to float64) float64 {
 type canvas struct{ strings.Builder }
 
 func (c *canvas) linef(format string, args ...any) {
-	c.WriteString(fmt.Sprintf(format, args...) + "\n")
+	_, _ = fmt.Fprintf(c, format+"\n", args...) // a Builder does not fail
 }
 
 func (c *canvas) text(x, y float64, attributes, text string) {
