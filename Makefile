@@ -32,10 +32,12 @@ bundle:
 
 test: lint test-go test-js
 
+# The demo has its full size only without the race detector.
 # Without cgo, ibths signs with another library, so that build is tested too.
 test-go: deps
 	go vet ./...
 	$(RACE) ./...
+	go test ./cmd/skipguard -run TestDemoComesBack
 	CGO_ENABLED=0 go build ./...
 	CGO_ENABLED=0 go test ./ibths ./guard
 

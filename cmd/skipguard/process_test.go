@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -15,20 +16,25 @@ import (
 
 func TestDemoComesBackFromItsDataFolder(t *testing.T) {
 	m := newMachine(t)
-	demo := m.start("demo", "--listen", anyPort)
+	args, size := []string{"demo", "--listen", anyPort}, 32
+	// Under the race detector, that many nodes in one process miss their real deadlines.
+	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		args, size = append(args, "--nodes", "8"), 8
+	}
+	demo := m.start(args...)
 	before := m.members(demo)
-	if len(before) != 32 {
+	if len(before) != size {
 		t.Fatalf("the demo has %d members", len(before))
 	}
 	m.run("search", "0x1234", "--node", demo.URL, "--out", "answer.json")
 	m.fails(2, "locked", "demo", "--listen", anyPort)
 	demo.stop()
-	if !strings.Contains(demo.log.String(), "32 of 32 nodes active") {
+	if !strings.Contains(demo.log.String(), fmt.Sprintf("%d of %[1]d nodes active", size)) {
 		t.Error("the demo showed no progress")
 	}
 	m.fails(3, "no answer", "search", "0x1234", "--node", hangingUp(t))
 
-	demo = m.start("demo", "--listen", anyPort)
+	demo = m.start(args...)
 	check(t, demo.ready())
 	if after := m.members(demo); !slices.EqualFunc(before, after, func(a, b client.Member) bool { return a.ID == b.ID }) {
 		t.Errorf("the members were %v and are %v", before, after)
