@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -263,7 +264,7 @@ func TestANetworkOfTPMs(t *testing.T) {
 	})
 }
 
-// Here all nodes keep their certificates and shares, the worst that colluders
+// Here all nodes keep their certificates and shares, and ignore revocations: the worst that colluders
 // can do, so that only the counters can give them away.
 func TestARetiredCertificateFailsAStrictSearch(t *testing.T) {
 	p := newPlant(t, "")
@@ -275,7 +276,7 @@ func TestARetiredCertificateFailsAStrictSearch(t *testing.T) {
 	p.net.Wrap(func(addr string, genuine peer.Handler) peer.Handler {
 		return func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
 			switch {
-			case slices.Contains(old, addr) && (strings.HasSuffix(op, "/retire") || strings.HasSuffix(op, "/issue")):
+			case slices.Contains(old, addr) && slices.Contains([]string{"retire", "issue", "nudge"}, path.Base(op)):
 				return encode(peer.None{})
 			case strings.HasSuffix(op, "/hello") && slices.ContainsFunc(p.nodes[:5], func(n *node.Node) bool { return n.ID() == from.ID }):
 				<-ctx.Done()
