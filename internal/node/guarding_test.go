@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
@@ -108,6 +109,7 @@ func TestAGuardConfirmsOnlyWhatItSaved(t *testing.T) {
 		cfg, folder := w.config("a:1"), &fullFolder{full: make(chan struct{})}
 		cfg.Folder = folder
 		g := w.start(cfg)
+		synctest.Wait() // a node drops its duties before it joins
 		close(folder.full)
 		var duty peer.Duty
 		duty.Ward.Certificate = guard.Certificate{Table: duty.Ward.Table.Hash(), NotAfter: g.now()}
