@@ -32,7 +32,7 @@ func (s *Server) count(ctx context.Context, m *member) error {
 		return errGone
 	}
 	var state guard.Attestation
-	gone := func(m *member) bool { return !m.Placed || m.Stint != stint }
+	gone := goneSince(stint)
 	err := s.insistUntil(ctx, m, gone, nil, tpmPatience*s.env.Patience, func(ctx context.Context, to peer.Dest) error {
 		_, _ = rand.Read(tally.Nonce[:]) // it cannot fail
 		quote, err := peer.Count.Call(ctx, s.transport, to, tally)

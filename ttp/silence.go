@@ -30,7 +30,12 @@ func (s *Server) insist(ctx context.Context, m *member, stalled func(), try atte
 	s.mu.Lock()
 	stint := m.Stint
 	s.mu.Unlock()
-	return s.insistUntil(ctx, m, func(m *member) bool { return !m.Placed || m.Stint != stint }, stalled, s.env.Patience, try)
+	return s.insistUntil(ctx, m, goneSince(stint), stalled, s.env.Patience, try)
+}
+
+// goneSince returns the test for a member that has lost the place of this stint.
+func goneSince(stint uint64) func(*member) bool {
+	return func(m *member) bool { return !m.Placed || m.Stint != stint }
 }
 
 func (s *Server) insistUntil(ctx context.Context, m *member, gone func(*member) bool, stalled func(), patience time.Duration, try attempt) error {
