@@ -61,7 +61,7 @@ func (m *member) public() Member {
 // Revoke puts a node out of the network for good. That is durable when it
 // returns. It also waits, until ctx ends, for the node's certificates to be
 // retired; if they are not by then, that happens later.
-func (s *Server) Revoke(ctx context.Context, id skipgraph.ID, reason string) (Member, error) {
+func (s *Server) Revoke(ctx context.Context, by string, id skipgraph.ID, reason string) (Member, error) {
 	if err := checkText("reason", reason); err != nil {
 		return Member{}, err
 	}

@@ -169,7 +169,7 @@ func TestOneTPMIsOneNode(t *testing.T) {
 	_, err = first.apply(old)
 	wantError(t, err, "fresh credential")
 
-	_, err = p.Revoke(t.Context(), id, "lost")
+	_, err = p.Revoke(t.Context(), "test", id, "lost")
 	must(t, err)
 	p.restart()
 	_, err = p.boot(socket, p.invite())
@@ -295,7 +295,7 @@ func TestARetiredCertificateFailsAStrictSearch(t *testing.T) {
 
 	t.Log("A node that has departed is given away by its right neighbour.")
 	gone := p.nodes[0]
-	_, err := p.Revoke(t.Context(), gone.ID(), "")
+	_, err := p.Revoke(t.Context(), "test", gone.ID(), "")
 	must(t, err)
 	stale(gone, gone.ID(), gone.Status().Certificate.Right)
 

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/testaid"
 
 	"github.com/skipguard/skipguard/internal/peer"
@@ -22,7 +23,7 @@ func initialised(t *testing.T) string {
 }
 
 func openFolder(dir string) (*Server, error) {
-	return Open(Config{Dir: dir, Listen: "ttp:1", Env: peer.Env{Network: new(peer.Memory)}})
+	return Open(Config{Dir: dir, Listen: "ttp:1", World: standin.For(peer.Env{Network: new(peer.Memory)}, nil)})
 }
 
 func TestInitNeverOverwrites(t *testing.T) {
@@ -70,7 +71,7 @@ func TestAFolderServesOneTTPAtATime(t *testing.T) {
 	dir := initialised(t)
 	first, err := openFolder(dir)
 	must(t, err)
-	_, inv, err := first.CreateInvite("kept", 0)
+	_, inv, err := first.CreateInvite("test", "kept", 0)
 	must(t, err)
 	_, err = openFolder(dir)
 	wantError(t, err, dir+" is locked")

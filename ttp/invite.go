@@ -51,7 +51,7 @@ func (inv invite) public(id string) Invite {
 
 // CreateInvite returns the token of a new invite, which expires after ttl, or
 // after a day if that is zero.
-func (s *Server) CreateInvite(label string, ttl time.Duration) (string, Invite, error) {
+func (s *Server) CreateInvite(by, label string, ttl time.Duration) (string, Invite, error) {
 	if ttl = cmp.Or(ttl, defaultInviteTTL); ttl < 0 || ttl > maxInviteTTL {
 		return "", Invite{}, fault.BadInput.Errorf("an invite's lifetime must be above zero and at most %s, not %s", maxInviteTTL, ttl)
 	}
@@ -108,7 +108,7 @@ func (s *Server) Invites() []Invite {
 }
 
 // CancelInvite withdraws an invite that has not been used.
-func (s *Server) CancelInvite(id string) error {
+func (s *Server) CancelInvite(by, id string) error {
 	return s.update(func() error {
 		if inv, ok := s.invites[id]; !ok || inv.Used {
 			return fault.NotFound.Errorf("no unused invite has the ID %.40q", id)

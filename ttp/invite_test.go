@@ -18,12 +18,12 @@ func TestInvitesAcrossARestart(t *testing.T) {
 		used, open := w.invite(), w.invite()
 		_, err := w.start(node.Config{Listen: "first:1", Invite: used})
 		must(t, err)
-		expired, _, err := w.CreateInvite("", time.Second)
+		expired, _, err := w.CreateInvite("test", "", time.Second)
 		must(t, err)
-		cancelled, inv, err := w.CreateInvite("", 0)
+		cancelled, inv, err := w.CreateInvite("test", "", 0)
 		must(t, err)
-		must(t, w.CancelInvite(inv.ID))
-		wantError(t, w.CancelInvite(inv.ID), "no unused invite")
+		must(t, w.CancelInvite("test", inv.ID))
+		wantError(t, w.CancelInvite("test", inv.ID), "no unused invite")
 		time.Sleep(time.Second)
 
 		for range 2 {
@@ -83,11 +83,11 @@ func TestAFailedCallBackSpendsNoInvite(t *testing.T) {
 func TestNoReplyBeforeTheCommit(t *testing.T) {
 	for name, prepare := range map[string]func(*world) func() error{
 		"create invite": func(w *world) func() error {
-			return func() error { _, _, err := w.CreateInvite("", 0); return err }
+			return func() error { _, _, err := w.CreateInvite("test", "", 0); return err }
 		},
 		"cancel invite": func(w *world) func() error {
 			id, _ := hashInvite(w.invite())
-			return func() error { return w.CancelInvite(id) }
+			return func() error { return w.CancelInvite("test", id) }
 		},
 		"register": func(w *world) func() error {
 			cfg := node.Config{Listen: "a:1", Invite: w.invite()}

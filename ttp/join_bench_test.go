@@ -16,6 +16,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -89,7 +90,7 @@ func newCrowd(b *testing.B, size int) *crowd {
 	c, dir := new(crowd), b.TempDir()
 	_, err := Init(dir, Params{})
 	if err == nil {
-		c.s, err = Open(Config{Dir: dir, Env: peer.Env{Network: c, Patience: time.Minute}})
+		c.s, err = Open(Config{Dir: dir, World: standin.For(peer.Env{Network: c, Patience: time.Minute}, nil)})
 	}
 	if err != nil {
 		b.Fatal(err)
@@ -123,7 +124,7 @@ func newCrowd(b *testing.B, size int) *crowd {
 
 // join returns the TTP's CPU time for one join, up to the last retirement.
 func (c *crowd) join(b *testing.B, key peer.Key) time.Duration {
-	token, _, err := c.s.CreateInvite("", 0)
+	token, _, err := c.s.CreateInvite("test", "", 0)
 	if err != nil {
 		b.Fatal(err)
 	}

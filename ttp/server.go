@@ -25,6 +25,7 @@ import (
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/internal/tpm"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -39,10 +40,8 @@ type Config struct {
 	// Log may be nil.
 	Log *slog.Logger
 
-	// Env and Store replace the real world in this module's simulations. Leave
-	// them unset.
-	Env   peer.Env
-	Store store.Store
+	// World is for this module's simulations. Leave it unset.
+	World standin.World
 }
 
 // A Server is a running TTP. Its methods are safe for concurrent use.
@@ -80,9 +79,10 @@ type Server struct {
 
 // Open starts to serve the network in a folder, from wherever it last stopped.
 func Open(cfg Config) (_ *Server, err error) {
+	env, stored := standin.Parts(cfg.World)
 	s := &Server{
-		env: cfg.Env.WithDefaults(), log: peer.Logger(cfg.Log), tasks: peer.NewTasks(),
-		slots: make(chan struct{}, maxRenewals), store: cfg.Store, enrolments: rate.NewLimiter(enrolRate, enrolBurst),
+		env: env.WithDefaults(), log: peer.Logger(cfg.Log), tasks: peer.NewTasks(),
+		slots: make(chan struct{}, maxRenewals), store: stored, enrolments: rate.NewLimiter(enrolRate, enrolBurst),
 		members: newRing[*member](), byKey: map[peer.Key]*member{}, active: newRing[*member](), custodians: newRing[*member](),
 		invites: map[string]invite{}, unsaved: map[string][]byte{},
 	}

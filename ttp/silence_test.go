@@ -179,7 +179,7 @@ func TestARevokedNodeStopsAndCannotReturn(t *testing.T) {
 		w.grow(5)
 		n := w.nodes[0]
 		left := n.Status().Certificate.Left
-		got, err := w.Revoke(t.Context(), n.ID(), "stolen")
+		got, err := w.Revoke(t.Context(), "test", n.ID(), "stolen")
 		if err != nil || got.State != peer.Revoked || got.Guards != nil {
 			t.Fatalf("got %+v and %v", got, err)
 		}

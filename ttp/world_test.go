@@ -7,6 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/testaid"
 
 	"go.uber.org/goleak"
@@ -56,7 +57,7 @@ func simulate(t *testing.T, f func(*testing.T, *world)) {
 }
 
 func (w *world) open() {
-	s, err := Open(Config{Dir: w.dir, Listen: "ttp:1", Env: peer.Env{Network: &w.net}, Store: &w.disk})
+	s, err := Open(Config{Dir: w.dir, Listen: "ttp:1", World: standin.For(peer.Env{Network: &w.net}, &w.disk)})
 	must(w.t, err)
 	w.t.Cleanup(func() { _ = s.Close() })
 	w.Server = s
@@ -68,7 +69,7 @@ func (w *world) restart() {
 }
 
 func (w *world) invite() string {
-	token, _, err := w.CreateInvite("", 0)
+	token, _, err := w.CreateInvite("test", "", 0)
 	must(w.t, err)
 	return token
 }

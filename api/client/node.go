@@ -9,8 +9,8 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/skipguard/skipguard/api/internal/instance"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/wire/instance"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 

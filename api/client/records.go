@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/api/answer"
-	"github.com/skipguard/skipguard/api/internal/write"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/wire/write"
 )
 
 // ErrAbsent means that a name is proven to have no value. No node's word alone causes it.

@@ -9,12 +9,12 @@ import (
 
 	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/api/client"
-	"github.com/skipguard/skipguard/api/internal/write"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/guardtest"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/record/recordtest"
+	"github.com/skipguard/skipguard/internal/wire/write"
 )
 
 const recordName = "hosts/a"

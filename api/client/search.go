@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/api/answer"
-	"github.com/skipguard/skipguard/api/internal/problem"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/wire/problem"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 

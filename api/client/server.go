@@ -12,8 +12,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/skipguard/skipguard/api/internal/problem"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/wire/problem"
 )
 
 // A Problem is a server's own account of a failure, as RFC 9457 defines it.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/skipguard/skipguard/api"
+	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/skipgraph"
 )

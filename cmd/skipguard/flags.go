@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/skipguard/skipguard/api"
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/textfile"
 	"github.com/skipguard/skipguard/ttp"

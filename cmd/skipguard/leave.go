@@ -13,8 +13,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/skipguard/skipguard/api"
 	"github.com/skipguard/skipguard/api/client"
+	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/textfile"

@@ -7,7 +7,7 @@ import (
 	"net"
 	"net/http"
 
-	"github.com/skipguard/skipguard/api"
+	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/internal/fault"
 )
 

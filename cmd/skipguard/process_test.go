@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/skipguard/skipguard/api"
 	"github.com/skipguard/skipguard/api/client"
+	"github.com/skipguard/skipguard/internal/api"
 )
 
 func TestDemoComesBackFromItsDataFolder(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/skipguard/skipguard/api"
+	"github.com/skipguard/skipguard/internal/api"
 )
 
 // via returns a command line that asks the node in dir, as its operator.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/skipguard/skipguard/api"
+	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/ttp"
 )
 

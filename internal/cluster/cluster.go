@@ -23,6 +23,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/internal/swtpm"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -96,10 +97,11 @@ func Start(ctx context.Context, cfg Config) (*Cluster, error) {
 	if err := c.create(); err != nil {
 		return nil, err
 	}
-	ttpConfig := ttp.Config{Dir: cfg.Dir, Listen: c.listen("ttp"), Log: cfg.Log, Env: c.env("ttp")}
+	var memory store.Store
 	if cfg.Memory != nil {
-		ttpConfig.Store = new(store.Memory)
+		memory = new(store.Memory)
 	}
+	ttpConfig := ttp.Config{Dir: cfg.Dir, Listen: c.listen("ttp"), Log: cfg.Log, World: standin.For(c.env("ttp"), memory)}
 	var err error
 	if c.ttp, err = ttp.Open(ttpConfig); err != nil {
 		return nil, err
@@ -190,7 +192,7 @@ func (c *Cluster) start(ctx context.Context, s seat) (*node.Node, error) {
 	s.adversary, s.left = c.subvert(&cfg), false
 	n, err := node.Start(ctx, cfg)
 	if errors.Is(err, fault.Refused) && socket == "" { // it has not registered yet
-		if cfg.Invite, _, err = c.ttp.CreateInvite(name, time.Minute); err == nil {
+		if cfg.Invite, _, err = c.ttp.CreateInvite("demo", name, time.Minute); err == nil {
 			n, err = node.Start(ctx, cfg)
 		}
 	}

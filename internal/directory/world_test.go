@@ -18,6 +18,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/testaid"
 
 	"go.uber.org/goleak"
@@ -99,7 +100,7 @@ func newWorld(t testing.TB, s shape, newTable func() store.Table) *world {
 	w.env = peer.Env{Network: w, Patience: s.patience}.WithDefaults()
 	_, err := ttp.Init(dir, ttp.Params{Replicas: s.replicas})
 	must(t, err)
-	w.ttp, err = ttp.Open(ttp.Config{Dir: dir, Listen: "ttp:1", Env: w.env, Store: new(store.Memory)})
+	w.ttp, err = ttp.Open(ttp.Config{Dir: dir, Listen: "ttp:1", World: standin.For(w.env, new(store.Memory))})
 	must(t, err)
 	w.network = w.ttp.Trust().Network()
 	t.Cleanup(func() {
@@ -133,7 +134,7 @@ func (w *world) start(m *member, addr string) {
 	cfg := node.Config{Trust: w.ttp.Trust(), TTP: []string{"ttp:1"}, Listen: addr, Env: w.env, Folder: &m.folder, Records: m.table, Quota: w.quota}
 	var err error
 	if m.Node == nil {
-		cfg.Invite, _, err = w.ttp.CreateInvite("", 0)
+		cfg.Invite, _, err = w.ttp.CreateInvite("test", "", 0)
 		must(w.t, err)
 	}
 	m.Node, err = node.Start(w.t.Context(), cfg)

@@ -110,7 +110,7 @@ func (f revoke) run(w *world, lasts time.Duration) {
 	defer h.turn.take()()
 	for revoked := false; !revoked; time.Sleep(poll) {
 		ctx, cancel := context.WithTimeout(w.t.Context(), time.Second)
-		_, err := w.ttp.Load().Revoke(ctx, h.node.Load().ID(), "")
+		_, err := w.ttp.Load().Revoke(ctx, "test", h.node.Load().ID(), "")
 		cancel()
 		revoked = err == nil
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/testaid"
 
 	"github.com/skipguard/skipguard/guard"
@@ -80,7 +81,7 @@ func newWorld(t *testing.T, s schedule) *world {
 	w.startTTP()
 	t.Cleanup(w.stopTTP)
 	for range cap(w.invites) {
-		token, _, err := w.ttp.Load().CreateInvite("", 0)
+		token, _, err := w.ttp.Load().CreateInvite("test", "", 0)
 		must(t, err)
 		w.invites <- token
 	}
@@ -103,7 +104,7 @@ func (w *world) startTTP() {
 	p := newProcess(w.net)
 	s, err := ttp.Open(ttp.Config{
 		Dir: w.ttpDir, Listen: ttpPlace.address(1), Log: w.log(ttpPlace),
-		Env: peer.Env{Network: p, Now: w.ttpClock.now}, Store: mortalStore{w.truth, p},
+		World: standin.For(peer.Env{Network: p, Now: w.ttpClock.now}, mortalStore{w.truth, p}),
 	})
 	if err != nil {
 		w.abort("the TTP does not start", err)

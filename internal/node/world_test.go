@@ -7,6 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/testaid"
 
 	"go.uber.org/goleak"
@@ -44,7 +45,7 @@ func simulate(t *testing.T, size int, f func(*testing.T, *world)) {
 		w, dir := &world{t: t}, t.TempDir()
 		_, err := ttp.Init(dir, ttp.Params{})
 		must(t, err)
-		w.ttp, err = ttp.Open(ttp.Config{Dir: dir, Listen: "ttp:1", Env: peer.Env{Network: w}, Store: new(store.Memory)})
+		w.ttp, err = ttp.Open(ttp.Config{Dir: dir, Listen: "ttp:1", World: standin.For(peer.Env{Network: w}, new(store.Memory))})
 		must(t, err)
 		t.Cleanup(func() { _ = w.ttp.Close() })
 		for i := range size {
@@ -63,7 +64,7 @@ func simulate(t *testing.T, size int, f func(*testing.T, *world)) {
 }
 
 func (w *world) config(addr string) Config {
-	invite, _, err := w.ttp.CreateInvite("", 0)
+	invite, _, err := w.ttp.CreateInvite("test", "", 0)
 	must(w.t, err)
 	return Config{Trust: w.ttp.Trust(), TTP: []string{"ttp:1"}, Listen: addr, Invite: invite, Env: peer.Env{Network: w}}
 }

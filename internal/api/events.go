@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/skipguard/skipguard/api/answer"
-	"github.com/skipguard/skipguard/api/internal/hub"
+	"github.com/skipguard/skipguard/internal/api/hub"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/skipgraph"

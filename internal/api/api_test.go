@@ -13,10 +13,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/skipguard/skipguard/api"
 	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/api/client"
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/textfile"
 	"github.com/skipguard/skipguard/skipgraph"

@@ -97,7 +97,7 @@ func (a adminAPI) revoke(req *http.Request) (any, error) {
 	}
 	ctx, cancel := context.WithTimeout(req.Context(), revokeWait)
 	defer cancel()
-	m, err := a.ttp.Revoke(ctx, id, request.Reason)
+	m, err := a.ttp.Revoke(ctx, req.RemoteAddr, id, request.Reason)
 	return newMember(m), err
 }
 
@@ -131,7 +131,7 @@ func (a adminAPI) createInvite(req *http.Request) (any, error) {
 	if err != nil {
 		return nil, fault.BadInput.Errorf(`the body must be empty, or like {"label": "rack 4", "ttl": "1h"}: %w`, err)
 	}
-	token, created, err := a.ttp.CreateInvite(label, ttl)
+	token, created, err := a.ttp.CreateInvite(req.RemoteAddr, label, ttl)
 	return newInvite(token, created), err
 }
 
@@ -152,5 +152,5 @@ func parseInviteRequest(body []byte) (label string, ttl time.Duration, err error
 }
 
 func (a adminAPI) cancelInvite(req *http.Request) (any, error) {
-	return nil, a.ttp.CancelInvite(chi.URLParam(req, "id"))
+	return nil, a.ttp.CancelInvite(req.RemoteAddr, chi.URLParam(req, "id"))
 }

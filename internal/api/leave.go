@@ -7,9 +7,9 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/skipguard/skipguard/api/internal/instance"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/wire/instance"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 

@@ -13,8 +13,8 @@ import (
 	"log/slog"
 	"net/http"
 
-	"github.com/skipguard/skipguard/api/internal/hub"
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/api/hub"
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"

@@ -8,10 +8,10 @@ import (
 	"strings"
 
 	"github.com/skipguard/skipguard/api/answer"
-	"github.com/skipguard/skipguard/api/internal/write"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/wire/write"
 )
 
 const recordsPath = "/v1/records/"
