@@ -2,11 +2,12 @@ package peer
 
 import (
 	"encoding/binary"
-	"fmt"
 	"io"
+
+	"github.com/skipguard/skipguard/internal/fault"
 )
 
-// protocol names the framing in the TLS handshake.
+// protocol names the framing in the TLS handshake. Both ends must name it.
 const protocol = "skipguard/1"
 
 // A frame is one byte for the length of a message's name, four for the length
@@ -24,20 +25,43 @@ func writeFrame(w io.Writer, op string, body []byte) error {
 	return err
 }
 
-func readFrame(r io.Reader, limit int64) (op string, body []byte, err error) {
-	var header [frameHeader]byte
-	if _, err := io.ReadFull(r, header[:]); err != nil {
-		return "", nil, err
+// A header declares the lengths of a frame's name and body.
+type header struct{ op, body int }
+
+func readHeader(r io.Reader, limit int) (header, error) {
+	var b [frameHeader]byte
+	if _, err := io.ReadFull(r, b[:]); err != nil {
+		return header{}, err
 	}
-	size := int64(binary.BigEndian.Uint32(header[1:]))
-	if size > limit {
-		return "", nil, tooLarge(limit)
+	size := binary.BigEndian.Uint32(b[1:])
+	if int64(size) > int64(limit) {
+		return header{}, tooLarge(limit)
 	}
-	frame := make([]byte, int64(header[0])+size)
-	if _, err := io.ReadFull(r, frame); err != nil {
-		return "", nil, err
-	}
-	return string(frame[:header[0]]), frame[header[0]:], nil
+	return header{int(b[0]), int(size)}, nil
 }
 
-func tooLarge(limit int64) error { return fmt.Errorf("the message is larger than %d bytes", limit) }
+// readRest reads the frame that h begins. Its buffer grows with what has
+// arrived, so a sender must spend the memory that it makes us hold.
+func (h header) readRest(r io.Reader) (op string, body []byte, err error) {
+	var frame []byte
+	for size := h.op + h.body; len(frame) < size; {
+		have := len(frame)
+		frame = append(frame, make([]byte, min(size-have, max(have, firstChunk)))...)
+		if _, err := io.ReadFull(r, frame[have:]); err != nil {
+			return "", nil, err
+		}
+	}
+	return string(frame[:h.op]), frame[h.op:], nil
+}
+
+func readFrame(r io.Reader, limit int) (op string, body []byte, err error) {
+	h, err := readHeader(r, limit)
+	if err != nil {
+		return "", nil, err
+	}
+	return h.readRest(r)
+}
+
+func tooLarge(limit int) error {
+	return fault.TooLarge.Errorf("the message is larger than %d bytes", limit)
+}

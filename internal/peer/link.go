@@ -5,8 +5,10 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"net"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -24,25 +26,51 @@ type link struct {
 // party that was called.
 type WrongPartyError struct{ error }
 
+var errOtherProtocol = errors.New("it does not speak " + protocol + ": check the address, or upgrade Skipguard on the older side")
+
 func (t *socketTransport) Call(ctx context.Context, to Dest, op string, body []byte) ([]byte, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if l := t.take(to); l != nil {
-		// A standing connection may have died unseen, as when the peer restarted.
-		if reply, err := t.exchange(ctx, l, op, body); err == nil || ctx.Err() != nil {
-			return reply, err
-		}
-	}
-	l, err := t.dial(ctx, to)
-	if err != nil {
+	lane := t.lanes.enter(to, op)
+	if err := lane.calls.acquire(ctx); err != nil {
+		lane.leave()
 		return nil, err
 	}
-	return t.exchange(ctx, l, op, body)
+	reply, abandoned, err := t.call(ctx, lane, body)
+	// A call that is abandoned still has its seat at the listener, so it keeps its turn.
+	finish := func() {
+		lane.calls.release()
+		lane.leave()
+	}
+	if abandoned == nil || !t.tasks.Go(func(context.Context) { t.drain(abandoned); finish() }) {
+		finish()
+	}
+	return reply, err
 }
 
-// exchange makes one call on l, and then puts l back or closes it.
-func (t *socketTransport) exchange(ctx context.Context, l *link, op string, body []byte) (reply []byte, err error) {
+// call makes a call whose turn it is, on a standing link if there is one.
+func (t *socketTransport) call(ctx context.Context, lane *lane, body []byte) (reply []byte, abandoned *link, err error) {
+	if l := t.take(lane.to); l != nil {
+		// A standing connection may have died unseen, as when the peer restarted.
+		if reply, abandoned, err = t.exchange(ctx, l, lane.op, body); err == nil || ctx.Err() != nil {
+			return reply, abandoned, err
+		}
+	}
+	if err := lane.dials.acquire(ctx); err != nil {
+		return nil, nil, err
+	}
+	l, err := t.dial(ctx, lane.to)
+	lane.dials.release()
+	if err != nil {
+		return nil, nil, err
+	}
+	return t.exchange(ctx, l, lane.op, body)
+}
+
+// exchange makes one call on l, and then puts l back or closes it. If ctx ends
+// while the reply is yet to come, it returns l as abandoned instead.
+func (t *socketTransport) exchange(ctx context.Context, l *link, op string, body []byte) (reply []byte, abandoned *link, err error) {
 	interrupted := make(chan struct{})
 	stop := context.AfterFunc(ctx, func() {
 		_ = l.SetDeadline(time.Unix(1, 0))
@@ -62,15 +90,16 @@ func (t *socketTransport) exchange(ctx context.Context, l *link, op string, body
 	switch {
 	case err == nil:
 		t.put(l)
-		return reply, nil
-	case awaited && ctx.Err() != nil && t.tasks.Go(func(context.Context) { t.drain(l) }):
+		return reply, nil, nil
+	case awaited && ctx.Err() != nil:
+		abandoned = l
 	default:
 		t.drop(l.NetConn())
 	}
 	if ctx.Err() != nil {
 		err = ctx.Err()
 	}
-	return nil, err
+	return nil, abandoned, err
 }
 
 // drain waits for a reply that its caller no longer wants. That is far cheaper
@@ -163,11 +192,18 @@ func (t *socketTransport) dial(ctx context.Context, to Dest) (*link, error) {
 			if err != nil {
 				return &WrongPartyError{err}
 			}
+			if state.NegotiatedProtocol != protocol {
+				return errOtherProtocol
+			}
 			return nil
 		},
 	})
 	if err := l.HandshakeContext(ctx); err != nil {
 		t.drop(conn)
+		// crypto/tls gives the peer's alert no type that could be tested for.
+		if strings.HasSuffix(err.Error(), "no application protocol") {
+			err = errOtherProtocol
+		}
 		return nil, err
 	}
 	l.in = bufio.NewReaderSize(l.Conn, readAhead)

@@ -31,6 +31,17 @@ var decoder = func() cbor.DecMode {
 	return mode
 }()
 
+// decode reads a request, and holds it to its type's own bounds if it has any.
+func decode(body []byte, request any) error {
+	if err := decoder.Unmarshal(body, request); err != nil {
+		return err
+	}
+	if bounded, ok := request.(interface{ checkBounds() error }); ok {
+		return bounded.checkBounds()
+	}
+	return nil
+}
+
 // An Op is one kind of message, with its reply and the roles that may send it.
 type Op[Request, Reply any] struct {
 	name    string
@@ -96,7 +107,7 @@ func (op Op[Request, Reply]) Handle(mux Mux, f func(context.Context, Party, Requ
 			return encodeError(fault.Refused.Errorf("your TLS certificate does not allow the message %q", op.name))
 		}
 		var request Request
-		if err := decoder.Unmarshal(body, &request); err != nil {
+		if err := decode(body, &request); err != nil {
 			return encodeError(fault.BadInput.Errorf("malformed message %q: %w", op.name, err))
 		}
 		reply, err := f(ctx, from, request)
@@ -115,7 +126,7 @@ func (mux Mux) Serve(ctx context.Context, from Party, op string, body []byte) []
 	if handle, ok := mux[op]; ok {
 		return handle(ctx, from, op, body)
 	}
-	return encodeError(fault.NotFound.Errorf("this build speaks %s and has no message %.40q: upgrade the older side", version, op))
+	return encodeError(fault.NotFound.Errorf("this build speaks %s and has no message %.40q: upgrade Skipguard on the older side", version, op))
 }
 
 func encodeError(err error) []byte {

@@ -1,6 +1,7 @@
 package peer
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
@@ -53,6 +54,13 @@ type Leg struct {
 	Budget time.Duration
 	// Careful has each hop check its shares and the rest of the path.
 	Careful bool
+}
+
+func (l Leg) checkBounds() error {
+	if len(l.Path) > guard.MaxHops {
+		return fmt.Errorf("its path has %d hops, and may have %d", len(l.Path), guard.MaxHops)
+	}
+	return nil
 }
 
 // A Tail is a search on its way back: the hops from the receiver of a Leg to

@@ -27,7 +27,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 var (
 	whoAmI    = Op[any, Party]{"who", Anyone}
 	nodesOnly = Op[int, None]{"nodes", Node}
-	hang      = Op[None, None]{"hang", Anyone}
+	hang      = Op[any, None]{"hang", Anyone}
 )
 
 // A realm is one network's authority, with a clock that tests can move.
@@ -79,7 +79,7 @@ func (r *realm) listen(addr string, creds *Credentials) *end {
 	e, mux := &end{Transport: transport, creds: creds, hanging: make(chan struct{}, 2)}, Mux{}
 	whoAmI.Handle(mux, func(_ context.Context, from Party, _ any) (Party, error) { return from, nil })
 	nodesOnly.Handle(mux, func(context.Context, Party, int) (None, error) { return None{}, nil })
-	hang.Handle(mux, func(ctx context.Context, _ Party, _ None) (None, error) {
+	hang.Handle(mux, func(ctx context.Context, _ Party, _ any) (None, error) {
 		e.hanging <- struct{}{}
 		<-ctx.Done()
 		e.unhung.Store(true)
@@ -180,7 +180,7 @@ var contracts = map[string]func(t *testing.T, r *realm, a, b *end){
 		_, err := Op[string, None]{name: nodesOnly.name}.Call(t.Context(), a, b.byKey(), "no number")
 		wantError(t, err, "malformed message")
 		_, err = Op[None, None]{name: "future"}.Call(t.Context(), a, b.byKey(), None{})
-		wantError(t, err, "upgrade the older side")
+		wantError(t, err, "upgrade Skipguard on the older side")
 		a.seenAs(t, b.byKey(), Node, 1)
 	},
 	"Close ends calls and handlers": func(t *testing.T, r *realm, a, b *end) {
@@ -224,7 +224,7 @@ func TestSocketsBoundAMessage(t *testing.T) {
 	_, err = whoAmI.Call(t.Context(), a, b.byKey(), make([]byte, maxMessage-16))
 	must(t, err)
 	_, err = whoAmI.Call(t.Context(), r.stranger(), b.byKey(), make([]byte, maxStrangerMessage))
-	wantError(t, err, "unreachable")
+	wantError(t, err, "larger than 32768 bytes")
 	_, _, err = readFrame(bytes.NewReader([]byte{0, 0, 0x10, 0, 1}), maxMessage)
 	wantError(t, err, "larger than")
 }
