@@ -119,7 +119,7 @@ func malformedCases() []proofCase {
 	return []proofCase{
 		bad("no bytes", []byte{}, "does not begin"),
 		bad("wrong magic", splice(0, 1, 'X'), "does not begin"),
-		bad("version 2", splice(version, version+1, 2), "version 2"),
+		bad("version 2", splice(version, version+1, 2), "format 2 and this build reads format 1: upgrade Skipguard"),
 		bad("unknown kind", splice(kind, kind+1, 0xff), "unknown kind"),
 		bad("search after the year 9999", splice(when, when+1, 1), "9999"),
 		bad("certificate after the year 9999", splice(hardware-8, hardware-7, 1), "9999"),

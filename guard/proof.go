@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/wire/format"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -120,8 +121,8 @@ func (p *Proof) UnmarshalBinary(data []byte) error {
 	if !ok {
 		r.fail("it does not begin with %q", proofMagic)
 	}
-	if version := r.byte(); version != proofVersion {
-		r.fail("it has version %d and this build reads version %d", version, proofVersion)
+	if version := r.byte(); r.err == nil {
+		r.err = format.Check(int(version), proofVersion)
 	}
 	var decoded Proof
 	r.fill(decoded.Network[:])

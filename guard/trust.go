@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/wire/format"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -80,8 +81,9 @@ func NewTrust(master ibths.PublicKey, ca []byte, replicas int) (*Trust, error) {
 	return &Trust{network: Network(sum[:len(Network{})]), master: master, ca: cert, replicas: replicas, verifier: verifier}, nil
 }
 
-// ParseTrust reads the contents of a trust file. Get that file from the
-// network's operator, never from the node whose answers you want to check.
+// ParseTrust reads the contents of a trust file, in UTF-8 or as a byte-order
+// mark says. Get that file from the network's operator, never from the node
+// whose answers you want to check.
 func ParseTrust(data []byte) (*Trust, error) {
 	t, err := parseTrust(data)
 	if err != nil {
@@ -92,10 +94,10 @@ func ParseTrust(data []byte) (*Trust, error) {
 
 func parseTrust(data []byte) (*Trust, error) {
 	var file trustFile
-	err := json.Unmarshal(data, &file)
+	err := json.Unmarshal(format.UTF8(data), &file)
 	switch {
 	case file.Format > trustFormat:
-		return nil, fmt.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", file.Format, trustFormat)
+		return nil, format.Check(file.Format, trustFormat)
 	case err != nil:
 		return nil, err
 	case file.Format != trustFormat || len(file.MasterKey) != len(ibths.PublicKey{}):

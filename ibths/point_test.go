@@ -76,7 +76,6 @@ func TestBadSignatureEncodings(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			sig := Signature(b)
 			expect(t, "Verify", v.Verify(sig, claim(message, signer)), ErrEncoding)
-			expect(t, "VerifyVoucher", v.VerifyVoucher(signer, sig), ErrEncoding)
 			// A sum is checked for the subgroup once, when it is verified.
 			verified := func(sum Signature, err error) error {
 				if err != nil {
@@ -106,7 +105,6 @@ func TestBadKeyEncodings(t *testing.T) {
 			key := PublicKey(b)
 			expect(t, "NewVerifier", errOf(NewVerifier(key)), ErrEncoding)
 			expect(t, "Verify", v.Verify(sig, claim(message, Signer{alice, good.Public}, Signer{bob, key})), ErrEncoding)
-			expect(t, "VerifyVoucher", v.VerifyVoucher(Signer{alice, key}, sig), ErrEncoding)
 			expect(t, "Check", Group{ShareKeys: []PublicKey{key}}.Check(message, Partial{1, sig}), ErrEncoding)
 		})
 	}

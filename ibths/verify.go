@@ -91,16 +91,6 @@ func (v *Verifier) Verify(sig Signature, statements ...Statement) error {
 	return checkPairings(v.lines, sig, append(hashes, hid), append(keys, v.master))
 }
 
-// VerifyVoucher returns nil if voucher shows that the authority issued s.Key to
-// s.Identity. Use it on a [PrivateKey] or a [Group] that has just arrived.
-func (v *Verifier) VerifyVoucher(s Signer, voucher Signature) error {
-	p, err := v.points(s)
-	if err != nil {
-		return fmt.Errorf("signer's key: %w", err)
-	}
-	return checkPairings(v.lines, voucher, []bls.G1Affine{p.hid}, []bls.G2Affine{v.master})
-}
-
 // points files a signer under a digest, so that an entry's size does not depend
 // on the length of the identity.
 func (v *Verifier) points(s Signer) (*signerPoints, error) {

@@ -71,17 +71,6 @@ func TestVerifyRejectsOtherClaims(t *testing.T) {
 	expect(t, "negated signature", v.Verify(sig, a, b), ErrSignature)
 }
 
-func TestVerifyVoucher(t *testing.T) {
-	v, key := must(NewVerifier(master.Public())), master.Extract(alice)
-	group, _ := deal(alice, 2, 3)
-	foreign := Setup([32]byte{2}).Extract(alice)
-	expect(t, "extracted", v.VerifyVoucher(Signer{alice, key.Public}, key.Voucher), nil)
-	expect(t, "dealt", v.VerifyVoucher(Signer{alice, group.Public}, group.Voucher), nil)
-	expect(t, "wrong identity", v.VerifyVoucher(Signer{bob, key.Public}, key.Voucher), ErrSignature)
-	expect(t, "wrong key", v.VerifyVoucher(Signer{alice, group.Public}, key.Voucher), ErrSignature)
-	expect(t, "wrong master", v.VerifyVoucher(Signer{alice, foreign.Public}, foreign.Voucher), ErrSignature)
-}
-
 // Bob announces his key minus Alice's, so that he knows the secret of the sum.
 // He also holds her voucher, and lacks only one for the rogue key.
 func TestRogueKey(t *testing.T) {

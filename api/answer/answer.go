@@ -14,6 +14,7 @@ import (
 	"slices"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/wire/format"
 )
 
 // The values of an answer's "kind".
@@ -32,15 +33,16 @@ type Answer interface {
 	isAnswer()
 }
 
-// Verify judges an answer in JSON, or a list of the pages of a range. What it
-// returns is built from the proof, and has none of the fields of data that this
-// version does not know. Any error is a [guard.ErrMalformed] or a [guard.ErrRejected].
+// Verify judges an answer in JSON, or a list of the pages of a range, in
+// UTF-8 or as a byte-order mark says. What it returns is built from the proof,
+// and has none of the fields of data that this version does not know.
+// Any error is a [guard.ErrMalformed] or a [guard.ErrRejected].
 //
 // An expected Upper asks for a range, and a Target without one asks for a
 // search: neither passes for the other, nor a record or evidence for either. In a list,
 // Target is that of the first page, and the rest of expect applies to every page.
 func Verify(trust *guard.Trust, data []byte, expect guard.Expect) (Answer, error) {
-	value, err := parse(data)
+	value, err := parse(format.UTF8(data))
 	if err != nil {
 		return nil, fmt.Errorf("%w answer: %w", guard.ErrMalformed, err)
 	}
@@ -66,6 +68,10 @@ func verifyOne(trust *guard.Trust, stated object, expect guard.Expect) (Answer, 
 
 // prove returns the answer that follows from the proof in stated.
 func prove(trust *guard.Trust, stated object, expect guard.Expect) (Answer, error) {
+	kind := stated["kind"]
+	if !slices.Contains([]any{nil, KindSearch, KindRange, KindName, KindRecord, KindReceipt, KindEvidence}, kind) {
+		return nil, fmt.Errorf("%w answer: this build does not know the kind %s: upgrade Skipguard", guard.ErrMalformed, show(kind))
+	}
 	text, ok := stated["proof"].(string)
 	if !ok {
 		return nil, fmt.Errorf(`%w answer: it has no "proof" string`, guard.ErrMalformed)
@@ -73,10 +79,6 @@ func prove(trust *guard.Trust, stated object, expect guard.Expect) (Answer, erro
 	data, err := base64.StdEncoding.DecodeString(text)
 	if err != nil {
 		return nil, fmt.Errorf(`%w answer: "proof": %w`, guard.ErrMalformed, err)
-	}
-	kind := stated["kind"]
-	if !slices.Contains([]any{nil, KindSearch, KindRange, KindName, KindRecord, KindReceipt, KindEvidence}, kind) {
-		return nil, fmt.Errorf("%w answer: this build does not know the kind %s: upgrade Skipguard", guard.ErrMalformed, show(kind))
 	}
 	if kind == KindRecord || kind == KindReceipt {
 		return asAnswer(proveRecord(trust, data, expect))

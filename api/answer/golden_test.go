@@ -18,7 +18,7 @@ import (
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-var update = flag.Bool("update", false, "rewrite "+goldenPath)
+var update = flag.Bool("update", false, "rewrite "+goldenPath+", but nothing in testdata/released")
 
 const goldenPath = "testdata/golden.json"
 

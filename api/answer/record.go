@@ -2,6 +2,7 @@ package answer
 
 import (
 	"bytes"
+	"encoding"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
@@ -52,8 +53,21 @@ func (r *Record) MarshalJSON() ([]byte, error) {
 	return bytes.ReplaceAll(data, []byte("\ufffd"), []byte(`\ufffd`)), err
 }
 
-// NewRecord restates a directory answer that a node has verified.
-func NewRecord(a *record.Answer) (*Record, error) {
+// NewRecord restates a directory answer, which verified gives in the binary form
+// of [Record.Proof]. It checks no signature: it is for a server that has done so.
+func NewRecord(verified encoding.BinaryMarshaler) (*Record, error) {
+	data, err := verified.MarshalBinary()
+	if err != nil {
+		return nil, err
+	}
+	var a record.Answer
+	if err := a.UnmarshalBinary(data); err != nil {
+		return nil, err
+	}
+	return restateRecord(&a)
+}
+
+func restateRecord(a *record.Answer) (*Record, error) {
 	path, err := restatePath(a.Proof)
 	if err != nil {
 		return nil, err
@@ -130,5 +144,5 @@ func proveRecord(trust *guard.Trust, data []byte, expect guard.Expect) (*Record,
 	if expect.Target != nil || expect.Upper != nil || expect.Strict {
 		return nil, fmt.Errorf("%w: the answer is from the directory, but a search or a range was expected", guard.ErrRejected)
 	}
-	return NewRecord(a)
+	return restateRecord(a)
 }

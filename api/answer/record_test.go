@@ -16,7 +16,7 @@ func recordCases(t *testing.T) []goldenCase {
 	vouched := func(purpose record.Purpose, name string, r *record.Record) *record.Answer {
 		return recordtest.Answer(network, purpose, name, r, guardtest.Nonce(), guardtest.Now)
 	}
-	text := func(a *record.Answer) string { return marshal(t, must(answer.NewRecord(a))) }
+	text := func(a *record.Answer) string { return marshal(t, must(answer.RestateRecord(a))) }
 	read := func(r *record.Record) string { return text(vouched(record.Read, r.Name, r)) }
 	value := func(expires guard.Time) *record.Record {
 		return recordtest.Sign(network, record.Record{Name: name, Value: []byte("value"), Sequence: record.MaxSequence, Expires: expires})
@@ -65,6 +65,9 @@ func recordCases(t *testing.T) []goldenCase {
 		{"record, too few signers", colluding(func(a *record.Answer) { a.Signers = 0b11 }), none, rejected},
 		{"record, signer past the replicas", colluding(func(a *record.Answer) { a.Signers |= 1 << 31 }), none, rejected},
 		{"record, forged by its replicas", colluding(func(a *record.Answer) { a.Record.Value = nil }), none, rejected},
+		{"record, under a key of small order", colluding(func(a *record.Answer) {
+			a.Record.Key, a.Record.Signature = record.Key{1}, [64]byte{1} // The neutral point, for which this signs anything.
+		}), none, rejected},
 		{"record, of another name", colluding(func(a *record.Answer) { a.Record = recordtest.Address(network, 0x10, 0x10) }), none, rejected},
 		{"record, from another name's replicas", colluding(func(a *record.Answer) { a.Proof = vouched(record.Read, "other", nil).Proof }), none, rejected},
 		{"record, from the owner alone", colluding(func(a *record.Answer) {

@@ -65,6 +65,9 @@ func NewSearch(p *guard.Proof) (*Search, error) {
 
 // restatePath restates the part that proofs of all kinds have.
 func restatePath(p *guard.Proof) (*Search, error) {
+	if len(p.Hops) == 0 {
+		return nil, fmt.Errorf("%w: the proof has no hops", guard.ErrRejected)
+	}
 	data, err := p.MarshalBinary()
 	if err != nil {
 		return nil, err

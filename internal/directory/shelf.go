@@ -10,11 +10,13 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/wire/format"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
 // The table has the ledger, in CBOR, and after it each record, in its binary
-// form, under the prefix and the hash of its name.
+// form, under the prefix and the hash of its name. The ledger's Format is that
+// of the whole table.
 const (
 	ledgerKey    = "ledger"
 	recordPrefix = "r"
@@ -37,21 +39,36 @@ type ledger struct {
 }
 
 func (d *Directory) loadLedger() error {
-	fresh := ledger{Format: tableFormat, Network: d.network, Node: d.ID}
-	d.ledger = fresh
 	data, err := d.Table.Get(ledgerKey)
-	if err == nil && data != nil {
-		err = cbor.Unmarshal(data, &d.ledger)
-	}
-	switch l := d.ledger; {
-	case err != nil:
+	if err != nil {
 		return err
-	case l.Format != tableFormat:
-		return fault.BadInput.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", l.Format, tableFormat)
-	case l.Network != fresh.Network || l.Node != fresh.Node:
+	}
+	if data == nil {
+		d.ledger = ledger{Format: tableFormat, Network: d.network, Node: d.ID}
+		return nil
+	}
+	if d.ledger, err = decodeLedger(data); err != nil {
+		return fault.BadInput.Wrap(err)
+	}
+	if l := d.ledger; l.Network != d.network || l.Node != d.ID {
 		return fault.BadInput.Errorf("it belongs to node %s of network %s", l.Node, l.Network)
 	}
 	return nil
+}
+
+// decodeLedger reads the format alone first: a later one may give the other fields other types.
+func decodeLedger(data []byte) (l ledger, err error) {
+	var head struct{ Format int }
+	if err = cbor.Unmarshal(data, &head); err == nil {
+		if err := format.Check(head.Format, tableFormat); err != nil {
+			return l, err
+		}
+		err = cbor.Unmarshal(data, &l)
+	}
+	if err != nil {
+		return l, fmt.Errorf("its ledger is damaged (%w): move the file away, and the node fetches its records from the other replicas", err)
+	}
+	return l, nil
 }
 
 func (d *Directory) current() ledger {

@@ -7,6 +7,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/wire/format"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -45,10 +46,10 @@ func Verify(trust *guard.Trust, data []byte) (*Finding, error) {
 	var f file
 	body, ok := bytes.CutPrefix(data, []byte(magic))
 	switch {
+	case ok && len(body) > 0 && body[0] != version:
+		return nil, fmt.Errorf("%w evidence: %w", guard.ErrMalformed, format.Check(int(body[0]), version))
 	case !ok || len(body) == 0 || len(data) > MaxSize:
 		return nil, fmt.Errorf("%w evidence: it must begin with %q, and have at most %d bytes", guard.ErrMalformed, magic, MaxSize)
-	case body[0] != version:
-		return nil, fmt.Errorf("%w evidence: it has version %d and this build reads version %d", guard.ErrMalformed, body[0], version)
 	}
 	if err := cbor.Unmarshal(body[1:], &f); err != nil {
 		return nil, fmt.Errorf("%w evidence: %w", guard.ErrMalformed, err)
@@ -62,5 +63,5 @@ func Verify(trust *guard.Trust, data []byte) (*Finding, error) {
 			return &Finding{r.name, r.charge, culprits, data}, nil
 		}
 	}
-	return nil, fmt.Errorf("%w evidence: this build has no rule %.40q", guard.ErrMalformed, f.Rule)
+	return nil, fmt.Errorf("%w evidence: this build has no rule %.40q: upgrade Skipguard", guard.ErrMalformed, f.Rule)
 }

@@ -8,11 +8,13 @@ import (
 	"testing"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/guardtest"
+	"github.com/skipguard/skipguard/internal/testaid"
 )
 
-var update = flag.Bool("update", false, "write testdata anew")
+var update = flag.Bool("update", false, "add the files that testdata lacks")
 
 func checkConvicts(t *testing.T, trust *guard.Trust, data []byte, o offence) {
 	t.Helper()
@@ -41,6 +43,8 @@ func TestEachRuleConvictsItsCulprits(t *testing.T) {
 	}
 }
 
+// The files in testdata are released, and every later build must judge them
+// alike. So -update adds those of new rules, and never replaces one.
 func TestGolden(t *testing.T) {
 	if *update {
 		files := map[string][]byte{"trust.json": must(here.Trust.MarshalJSON())}
@@ -48,7 +52,7 @@ func TestGolden(t *testing.T) {
 			files[o.Rule+".evidence"] = o.encode()
 		}
 		for file, data := range files {
-			if err := os.WriteFile("testdata/"+file, data, 0o600); err != nil {
+			if err := disk.CreateFile("testdata/"+file, data); err != nil && !errors.Is(err, os.ErrExist) {
 				t.Fatal(err)
 			}
 		}
@@ -73,6 +77,13 @@ func TestMalformedEvidence(t *testing.T) {
 		if _, err := evidence.Verify(here.Trust, data); !errors.Is(err, guard.ErrMalformed) {
 			t.Errorf("%s: got %v", what, err)
 		}
+	}
+}
+
+func TestNewerEvidenceAsksForAnUpgrade(t *testing.T) {
+	for _, data := range [][]byte{append([]byte("SGEV\x02"), make([]byte, evidence.MaxSize)...), accusation{Rule: "rudeness"}.encode()} {
+		_, err := evidence.Verify(here.Trust, data)
+		testaid.WantError(t, err, "upgrade Skipguard")
 	}
 }
 

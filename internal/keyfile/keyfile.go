@@ -9,6 +9,7 @@ import (
 	"crypto/ed25519"
 	"crypto/rsa"
 	"crypto/x509"
+	"encoding/asn1"
 	"encoding/hex"
 	"encoding/pem"
 	"errors"
@@ -99,6 +100,9 @@ func parseBlock(block *pem.Block) (ed25519.PrivateKey, error) {
 	if block.Type == "ENCRYPTED "+pkcs8 {
 		return nil, errors.New(`the key is encrypted: write a copy without the passphrase with "openssl pkey -in FILE -out COPY"`)
 	}
+	if newer(block) {
+		return nil, errors.New("the key is in a later version of its format than this build reads: upgrade Skipguard")
+	}
 	parsed, err := ssh.ParseRawPrivateKey(pem.EncodeToMemory(block))
 	if _, encrypted := errors.AsType[*ssh.PassphraseMissingError](err); encrypted {
 		return nil, errors.New(`the key is encrypted: take the passphrase off a copy with "ssh-keygen -p -f COPY"`)
@@ -122,6 +126,19 @@ func parseBlock(block *pem.Block) (ed25519.PrivateKey, error) {
 		found = "an ECDSA key"
 	}
 	return nil, fmt.Errorf("this is %s, and records are signed with Ed25519: %s", found, makeOne)
+}
+
+// newer reports whether block states a version after those of RFC 5958 and of
+// OpenSSH. The libraries would ignore the one, and call the other damage.
+func newer(block *pem.Block) bool {
+	if block.Type == pkcs8 {
+		const latest = 1 // which the RFC calls v2
+		var head struct{ Version int }
+		_, err := asn1.Unmarshal(block.Bytes, &head)
+		return err == nil && head.Version > latest
+	}
+	version, ok := bytes.CutPrefix(block.Bytes, []byte("openssh-key-v"))
+	return ok && len(version) > 0 && '1' < version[0] && version[0] <= '9'
 }
 
 // ParsePublic reads a public key in hex, or as a line of an OpenSSH .pub file.

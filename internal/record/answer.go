@@ -9,6 +9,7 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/wire/format"
 )
 
 const (
@@ -88,6 +89,20 @@ func (a *Answer) MarshalBinary() ([]byte, error) {
 	return b.Bytes()
 }
 
+// UnmarshalBinary decodes an answer without judging it.
+func (a *Answer) UnmarshalBinary(data []byte) error {
+	decoded, proof, err := decodeAnswer(data)
+	if err != nil {
+		return fmt.Errorf("%w directory answer: %w", guard.ErrMalformed, err)
+	}
+	decoded.Proof = new(guard.Proof)
+	if err := decoded.Proof.UnmarshalBinary(proof); err != nil {
+		return err
+	}
+	*a = *decoded
+	return nil
+}
+
 // Expect is what a caller knows of the request. A field that is not set is not
 // checked. A live caller sets them all.
 type Expect struct {
@@ -125,8 +140,8 @@ func decodeAnswer(data []byte) (a *Answer, proof []byte, err error) {
 	switch {
 	case !s.CopyBytes(magic[:]) || string(magic[:]) != answerMagic:
 		return nil, nil, fmt.Errorf("it does not begin with %q", answerMagic)
-	case !s.ReadUint8(&version) || version != answerVersion:
-		return nil, nil, fmt.Errorf("it has version %d and this build reads version %d", version, answerVersion)
+	case s.ReadUint8(&version) && version != answerVersion:
+		return nil, nil, format.Check(int(version), answerVersion)
 	case !s.ReadUint8((*uint8)(&a.Purpose)) || !s.ReadUint8LengthPrefixed(&name) || !s.ReadUint16LengthPrefixed(&stored) ||
 		!s.ReadUint32(&a.Signers) || !s.CopyBytes(a.Signature[:]):
 		return nil, nil, errors.New("it ends too early")

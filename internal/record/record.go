@@ -13,6 +13,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"filippo.io/edwards25519"
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/text/unicode/norm"
 
@@ -41,6 +42,13 @@ const RevokedPrefix = "_revoked/"
 
 // A Key is a publisher's Ed25519 public key.
 type Key [ed25519.PublicKeySize]byte
+
+// smallOrder reports whether k is a point of order 8 or less, in any encoding.
+// crypto/ed25519 accepts those, and their signatures take no secret.
+func (k Key) smallOrder() bool {
+	p, err := new(edwards25519.Point).SetBytes(k[:])
+	return err == nil && p.MultByCofactor(p).Equal(edwards25519.NewIdentityPoint()) == 1
+}
 
 // A Hash is the hash of a name, or the digest of a record.
 type Hash [sha256.Size]byte
@@ -172,8 +180,11 @@ func (r *Record) Verify(trust *guard.Trust) error {
 	if err := r.validate(); err != nil {
 		return err
 	}
-	// Zero is a point of small order, and stands for the nodes in Publisher.
-	if r.Key == (Key{}) || !ed25519.Verify(r.Key[:], r.message(trust.Network()), r.Signature[:]) {
+	// Zero, which stands for the nodes in Publisher, is such a key.
+	if r.Key.smallOrder() {
+		return fault.NotVerified.Errorf(`the record's key has small order, so anyone could sign for it: make one with "skipguard keygen FILE"`)
+	}
+	if !ed25519.Verify(r.Key[:], r.message(trust.Network()), r.Signature[:]) {
 		return fault.NotVerified.Errorf("the record is not signed by its key for this network")
 	}
 	if strings.HasPrefix(r.Name, RevokedPrefix) && !ed25519.PublicKey(r.Key[:]).Equal(trust.CA().PublicKey) {

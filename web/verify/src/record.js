@@ -72,7 +72,7 @@ export const isLive = (record, time) => record !== null && !record.deleted && (r
  */
 export function checkRecord(trust, network, record) {
   const { name, key, signature, warrant } = record;
-  if (key.every((byte) => byte === 0) || !signedBy(key, recordMessage(network, record), signature)) {
+  if (!signedBy(key, recordMessage(network, record), signature)) {
     throw rejected("the record is not signed by its key for this network");
   }
   if (name.startsWith(REVOKED_PREFIX) && bytesToHex(key) !== trust.authority) {
@@ -88,7 +88,8 @@ export function checkRecord(trust, network, record) {
 
 /**
  * Checks an Ed25519 signature without the cofactor, as replicas do. The
- * library's own check multiplies by it, and so accepts more.
+ * library's own check multiplies by it, and so accepts more. A key of small
+ * order signs nothing: anyone could sign for it.
  * @param {Uint8Array} key
  * @param {Uint8Array} message
  * @param {Uint8Array} signature
@@ -99,7 +100,8 @@ function signedBy(key, message, signature) {
   const k = Point.Fn.create(bytesToNumberLE(sha512(concatBytes(r, key, message))));
   try {
     const s = bytesToNumberLE(signature.subarray(32));
-    return equalBytes(Point.BASE.multiplyUnsafe(s).subtract(Point.fromBytes(key, true).multiplyUnsafe(k)).toBytes(), r);
+    const point = Point.fromBytes(key, true);
+    return !point.isSmallOrder() && equalBytes(Point.BASE.multiplyUnsafe(s).subtract(point.multiplyUnsafe(k)).toBytes(), r);
   } catch {
     return false; // The key is no point, or s is not below the group's order.
   }

@@ -1,0 +1,104 @@
+package tpm
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/asn1"
+	"math/big"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-tpm/tpm2"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/testaid"
+)
+
+// fixedEnrolment returns one that is in order, and its maker. They are the same
+// in each process, as the fuzzer's workers need.
+func fixedEnrolment(t testing.TB) (Enrolment, *Roots) {
+	key, never := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), time.Unix(1<<33, 0)
+	ca := &x509.Certificate{SerialNumber: big.NewInt(1), Subject: pkix.Name{CommonName: "maker"}, NotAfter: never, IsCA: true, BasicConstraintsValid: true}
+	der, err := x509.CreateCertificate(rand.Reader, ca, ca, key.Public(), key)
+	testaid.Must(t, err)
+	root, err := x509.ParseCertificate(der)
+	testaid.Must(t, err)
+	roots := &Roots{[]*x509.Certificate{root}, x509.NewCertPool()}
+	roots.pool.AddCert(root)
+
+	ek := &rsa.PublicKey{N: new(big.Int).SetBytes(bytes.Repeat([]byte{0xab}, 256)), E: 65537}
+	leaf := &x509.Certificate{SerialNumber: big.NewInt(2), NotAfter: never, UnknownExtKeyUsage: []asn1.ObjectIdentifier{oidEKCertificate}}
+	der, err = x509.CreateCertificate(rand.Reader, leaf, root, ek, key)
+	testaid.Must(t, err)
+
+	ak, curve := AKTemplate, elliptic.P256().Params()
+	ak.Unique = tpm2.NewTPMUPublicID(tpm2.TPMAlgECC, &tpm2.TPMSECCPoint{
+		X: tpm2.TPM2BECCParameter{Buffer: curve.Gx.Bytes()}, Y: tpm2.TPM2BECCParameter{Buffer: curve.Gy.Bytes()},
+	})
+	return Enrolment{Certificate: der, AK: tpm2.Marshal(ak)}, roots
+}
+
+// No change to an EK certificate gives a TPM another identity.
+func FuzzEKCertificate(f *testing.F) {
+	e, roots := fixedEnrolment(f)
+	genuine, err := roots.Check(e, time.Now())
+	testaid.Must(f, err)
+	f.Add(e.Certificate, []byte{})
+	f.Add(slices.Concat([]byte{0x10, 1, 0, 3, 0, 0x10, 2}, e.Certificate, []byte{0xff, 0xff}), roots.certificates[0].Raw)
+	f.Fuzz(func(t *testing.T, certificate, intermediate []byte) {
+		got, err := roots.Check(Enrolment{certificate, [][]byte{intermediate}, e.AK}, time.Now())
+		if err == nil && !bytes.Equal(got.EK, genuine.EK) {
+			t.Fatalf("the key %x is admitted", got.EK)
+		}
+		if err != nil && fault.Of(err) == fault.Internal {
+			t.Fatalf("an error of no known kind: %v", err)
+		}
+	})
+}
+
+// An attestation key is accepted only with the attributes that keep its quotes true.
+func FuzzAttestationKey(f *testing.F) {
+	e, _ := fixedEnrolment(f)
+	f.Add(e.AK)
+	f.Add(tpm2.Marshal(AKTemplate))
+	f.Add(tpm2.Marshal(tpm2.RSAEKTemplate))
+	f.Fuzz(func(t *testing.T, area []byte) {
+		_, name, err := checkAK(area)
+		if err != nil {
+			if fault.Of(err) != fault.Refused {
+				t.Fatalf("got %v, want Refused", err)
+			}
+			return
+		}
+		// Bits of TPMA_OBJECT, which follows the two algorithms.
+		const kept, restrictedSigner, decrypt = 0x32, 0x05, 0x02
+		if !bytes.HasPrefix(area, e.AK[:4]) || area[7]&kept != kept || area[5]&(restrictedSigner|decrypt) != restrictedSigner || !bytes.Equal(name, nameOf(area)) {
+			t.Fatalf("%x is accepted", area)
+		}
+	})
+}
+
+// The certificates found in a file survive being saved as a bundle, as ttp init does.
+func FuzzRoots(f *testing.F) {
+	e, roots := fixedEnrolment(f)
+	f.Add(slices.Concat(e.Certificate, []byte{0, 0xff}, roots.certificates[0].Raw))
+	f.Add(slices.Concat([]byte("# maker\n"), roots.PEM(), bytes.ReplaceAll(roots.PEM(), []byte("\n"), []byte("\r\n  "))))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		for _, parse := range []func([]byte) ([]*x509.Certificate, error){parseDER, parsePEM} {
+			found, err := parse(data)
+			if err != nil {
+				continue
+			}
+			again, err := parsePEM((&Roots{certificates: found}).PEM())
+			if err != nil || !slices.EqualFunc(found, again, (*x509.Certificate).Equal) {
+				t.Fatalf("%d certificates come back as %d, %v", len(found), len(again), err)
+			}
+		}
+	})
+}

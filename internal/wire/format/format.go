@@ -1,0 +1,32 @@
+// Package format has what decoders do before they parse: heed a byte-order mark,
+// and check the version. It imports nothing of Skipguard's, so that guard can use it.
+package format
+
+import (
+	"fmt"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// Check returns an error unless got is the version that this build reads. Only
+// for a later one does it advise an upgrade.
+func Check(got, reads int) error {
+	switch {
+	case got > reads:
+		return fmt.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", got, reads)
+	case got < reads:
+		return fmt.Errorf("it has format %d, which no release has written: check that it is the right file", got)
+	}
+	return nil
+}
+
+// UTF8 decodes text as its byte-order mark says, and drops the mark. Text that
+// has none stays as it is.
+func UTF8(text []byte) []byte {
+	decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), text)
+	if err != nil {
+		return text // for the parser to refuse
+	}
+	return decoded
+}
