@@ -18,7 +18,10 @@ type Member struct {
 	ID    skipgraph.ID
 	State State
 	// Reason says why it was suspended or revoked.
-	Reason   string
+	Reason string
+	// Held is set for one that a restored TTP did not find in the network. It may
+	// have been revoked after the backup, and stays out until [Server.Readmit].
+	Held     bool
 	Hardware string
 	Address  string
 	Label    string
@@ -50,7 +53,7 @@ func (s *Server) Members(after *skipgraph.ID, limit int) (page []Member, next *s
 }
 
 func (m *member) public() Member {
-	pub := Member{ID: m.ID, State: m.bound(), Reason: m.Reason, Hardware: m.Hardware, Address: m.Address.Addr, Label: m.Label}
+	pub := Member{ID: m.ID, State: m.bound(), Reason: m.reason(), Held: m.Held, Hardware: m.Hardware, Address: m.Address.Addr, Label: m.Label}
 	if c := m.newest(); c != nil {
 		guards := c.Certificate.Guards
 		pub.Guards, pub.Expires = guards[:], c.Certificate.NotAfter.UTC()
@@ -69,14 +72,14 @@ func (s *Server) Revoke(ctx context.Context, by string, id skipgraph.ID, reason 
 	if m == nil {
 		return Member{}, fault.NotFound.Errorf("no node has the ID %s", id)
 	}
-	if err := s.update(func() error { s.revoke(m, cmp.Or(reason, "by the operator")); return nil }); err != nil {
+	if err := s.update(func() error { s.revoke(by, m, cmp.Or(reason, "by the operator")); return nil }); err != nil {
 		return Member{}, err
 	}
 	for {
 		s.mu.Lock()
 		pub, retired := m.public(), m.State == peer.Revoked
 		s.mu.Unlock()
-		if retired || s.tasks.Ended() || !peer.Pause(ctx, batchDelay) {
+		if retired || s.Ready() != nil || !peer.Pause(ctx, batchDelay) {
 			return pub, nil
 		}
 	}
@@ -92,5 +95,5 @@ func (s *Server) Settled() bool {
 			return false
 		}
 	}
-	return true
+	return !s.header.Recovering
 }

@@ -94,7 +94,7 @@ func (s *Server) certificate(m *member, p *plan) issued {
 	m.drafts++
 	return issued{
 		Certificate: guard.Certificate{
-			Node: m.ID, Version: m.Version + 1,
+			Node: m.ID, Version: max(m.Version+1, s.header.leastVersion()),
 			Left: p.table.Levels[0].Left, Right: p.table.Levels[0].Right,
 			Guards: p.guards, Table: p.table.Hash(),
 			TPM: p.tpm, Stint: p.setting.Stint, LeftStint: p.setting.LeftStint,

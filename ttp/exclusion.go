@@ -53,7 +53,7 @@ func (s *Server) accuse(_ context.Context, from *member, data []byte) (peer.None
 				c := conviction{*finding, from.ID, s.now()}
 				s.convictions, s.unsaved[evidencePrefix+id.String()], filed = append(s.convictions, c), encode(c), true
 			}
-			s.revoke(m, "evidence of "+finding.Rule)
+			s.revoke(itself, m, "evidence of "+finding.Rule)
 		}
 		return nil
 	})
@@ -76,7 +76,7 @@ func (s *Server) Evidence() []Evidence {
 
 // revoke puts m out for good, and sees to it that its neighbours, guards and
 // wards are told. It keeps the first reason. The caller holds mu.
-func (s *Server) revoke(m *member, reason string) {
+func (s *Server) revoke(by string, m *member, reason string) {
 	if m.bound() == peer.Revoked {
 		return
 	}
@@ -92,7 +92,8 @@ func (s *Server) revoke(m *member, reason string) {
 			told = append(told, s.member(id))
 		}
 	}
-	m.RevokedAt = s.now()
+	m.RevokedAt, m.Held = s.now(), false
+	s.audit(by, "node-revoked", m.ID.String(), reason)
 	s.displace(m, peer.Revoked, reason)
 	for _, other := range told {
 		if other.Placed && !slices.Contains(other.Revocations, m.ID) {

@@ -63,6 +63,7 @@ func (s *Server) CreateInvite(by, label string, ttl time.Duration) (string, Invi
 	inv := invite{Hash: hash, Label: label, Created: guard.At(now), Expires: guard.At(now.Add(ttl))}
 	err := s.update(func() error {
 		s.putInvite(id, inv)
+		s.audit(by, "invite-created", id, label)
 		s.sweepInvites(guard.At(now.Add(-inviteAfterlife)))
 		return nil
 	})
@@ -114,6 +115,7 @@ func (s *Server) CancelInvite(by, id string) error {
 			return fault.NotFound.Errorf("no unused invite has the ID %.40q", id)
 		}
 		s.deleteInvite(id)
+		s.audit(by, "invite-cancelled", id, "")
 		return nil
 	})
 }

@@ -2,7 +2,6 @@ package ttp
 
 import (
 	"errors"
-	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -12,43 +11,6 @@ import (
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/peertest"
 )
-
-func TestInvitesAcrossARestart(t *testing.T) {
-	simulate(t, func(t *testing.T, w *world) {
-		used, open := w.invite(), w.invite()
-		_, err := w.start(node.Config{Listen: "first:1", Invite: used})
-		must(t, err)
-		expired, _, err := w.CreateInvite("test", "", time.Second)
-		must(t, err)
-		cancelled, inv, err := w.CreateInvite("test", "", 0)
-		must(t, err)
-		must(t, w.CancelInvite("test", inv.ID))
-		wantError(t, w.CancelInvite("test", inv.ID), "no unused invite")
-		time.Sleep(time.Second)
-
-		for range 2 {
-			for token, want := range map[string]string{
-				used: "already used", expired: "expired", cancelled: "cancelled", "sgi_other": "unknown", "": "--invite",
-			} {
-				_, err := w.start(node.Config{Listen: "late:1", Invite: token})
-				wantError(t, err, want)
-			}
-			if members, _ := w.Members(nil, 9); len(members) != 1 || len(w.Invites()) != 1 {
-				t.Errorf("members %v and invites %v, want one of each", members, w.Invites())
-			}
-			w.restart()
-		}
-		values, err := w.disk.Load()
-		must(t, err)
-		for key, value := range values {
-			if strings.Contains(key+string(value), open) {
-				t.Errorf("%s holds a token", key)
-			}
-		}
-		_, err = w.start(node.Config{Listen: "second:1", Invite: " " + open + "\n"})
-		must(t, err)
-	})
-}
 
 func TestARacedInviteAdmitsOne(t *testing.T) {
 	simulate(t, func(t *testing.T, w *world) {

@@ -1,7 +1,10 @@
 package ttp
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/fxamacker/cbor/v2"
@@ -17,13 +20,40 @@ const (
 	memberPrefix   = "member/"
 	invitePrefix   = "invite/"
 	evidencePrefix = "evidence/"
+	auditPrefix    = "audit/"
 	storeFormat    = 1
 )
 
 type header struct {
 	Format  int
 	Network guard.Network
+	// TokenSalt changes with the admin token.
+	TokenSalt [16]byte
+	// Restored is the time of the last restore, and RestoredFrom that of its
+	// backup. Recovering is set until the TTP has caught up with the network.
+	Restored, RestoredFrom guard.Time
+	Recovering             bool
 }
+
+func (n *network) newHeader() header { return header{Format: storeFormat, Network: n.trust.Network()} }
+
+// readHeader checks that a store's values are this network's, and this build's to read.
+func (n *network) readHeader(values map[string][]byte) (h header, err error) {
+	var head struct{ Format int }
+	if cbor.Unmarshal(values[headerKey], &head) == nil && head.Format != storeFormat {
+		return h, fmt.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", head.Format, storeFormat)
+	}
+	if err := cbor.Unmarshal(values[headerKey], &h); err != nil {
+		return h, fmt.Errorf("its header is missing or damaged: %w", err)
+	}
+	if h.Network != n.trust.Network() {
+		return h, fmt.Errorf("it belongs to network %s, and the master key to %s", h.Network, n.trust.Network())
+	}
+	return h, nil
+}
+
+// saveHeader queues the header for the next flush. The caller holds mu.
+func (s *Server) saveHeader() { s.unsaved[headerKey] = encode(s.header) }
 
 func encode(v any) []byte {
 	data, err := cbor.Marshal(v)
@@ -41,7 +71,9 @@ func (s *Server) save(m *member) {
 }
 
 // flush returns once every change made so far is durable. If the store fails,
-// memory is ahead of it for good, so the TTP stops.
+// memory is ahead of it for good, so the TTP stops. It asks the store even if
+// nothing has changed: that is how a leader that was deposed while it slept
+// finds out, before it tells anyone what is no longer true.
 func (s *Server) flush() error {
 	return s.commits.Do(func() error {
 		if s.tasks.Ended() {
@@ -51,9 +83,6 @@ func (s *Server) flush() error {
 		changes := s.unsaved
 		s.unsaved = map[string][]byte{}
 		s.mu.Unlock()
-		if len(changes) == 0 {
-			return nil
-		}
 		if err := s.store.Commit(changes); err != nil {
 			s.tasks.End(fmt.Errorf("writing to %s: %w", s.store, err))
 			return errStopped
@@ -76,7 +105,7 @@ func (s *Server) update(f func() error) error {
 func (s *Server) load() error {
 	values, err := s.store.Load()
 	if err == nil {
-		err = s.restore(values)
+		err = s.decode(values)
 	}
 	if err != nil {
 		return fault.BadInput.Errorf("cannot use %s: %w", s.store, err)
@@ -84,29 +113,24 @@ func (s *Server) load() error {
 	return nil
 }
 
-func (s *Server) restore(values map[string][]byte) error {
-	if len(values) == 0 {
-		s.unsaved[headerKey] = encode(header{storeFormat, s.trust.Network()})
-		return nil
-	}
-	var h header
-	switch err := cbor.Unmarshal(values[headerKey], &h); {
-	case err != nil:
-		return fmt.Errorf("its header is damaged: %w", err)
-	case h.Format != storeFormat:
-		return fmt.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", h.Format, storeFormat)
-	case h.Network != s.trust.Network():
-		return fmt.Errorf("it belongs to network %s, and the master key to %s", h.Network, s.trust.Network())
+func (s *Server) decode(values map[string][]byte) (err error) {
+	if s.header, err = s.readHeader(values); err != nil {
+		return err
 	}
 	for key, value := range values {
-		var err error
 		switch {
 		case strings.HasPrefix(key, memberPrefix):
-			err = s.restoreMember(value)
+			err = s.decodeMember(value)
 		case strings.HasPrefix(key, evidencePrefix):
 			var c conviction
-			err = cbor.Unmarshal(value, &c)
+			if err = cbor.Unmarshal(value, &c); err == nil && len(c.Finding.Culprits) == 0 {
+				err = errors.New("it names no culprit")
+			}
 			s.convictions = append(s.convictions, c)
+		case strings.HasPrefix(key, auditPrefix):
+			var r auditRecord
+			err = cbor.Unmarshal(value, &r)
+			s.trail = append(s.trail, r)
 		case strings.HasPrefix(key, invitePrefix):
 			var inv invite
 			err = cbor.Unmarshal(value, &inv)
@@ -116,10 +140,11 @@ func (s *Server) restore(values map[string][]byte) error {
 			return fmt.Errorf("%s is damaged: %w", key, err)
 		}
 	}
+	slices.SortFunc(s.trail, func(a, b auditRecord) int { return cmp.Compare(a.Sequence, b.Sequence) })
 	return nil
 }
 
-func (s *Server) restoreMember(value []byte) error {
+func (s *Server) decodeMember(value []byte) error {
 	var r record
 	if err := cbor.Unmarshal(value, &r); err != nil {
 		return err

@@ -23,6 +23,13 @@ const (
 	trialTime   = 2 * time.Minute // for a TPM to open its credential
 	favourEvery = 5 * time.Second // for one member or one invite
 	favourBurst = 12
+
+	maxAudit         = 100_000 // entries; the oldest make way
+	maxBackupEntries = 1 << 24
+	maxLeads         = 256 // addresses that one node can have a restored TTP call
+
+	// The cost of scrypt, as a logarithm: 256 MiB for a new key file, and at most 1 GiB.
+	defaultScryptWork, maxScryptWork = 18, 20
 )
 
 // Tuning.
@@ -40,6 +47,14 @@ const (
 
 	// tpmPatience is how long a TPM may take to count, in units of Patience.
 	tpmPatience = 5
+
+	// etcdPatience is how long etcd may be silent before that is reported.
+	etcdPatience = 5 * time.Second
+	// maxRecalls bounds the calls of a survey that are under way.
+	maxRecalls = 32
+	// minVouchers is how many nodes' certificates must name a member for it to
+	// outlast a restore. With one, an accomplice's old certificate would do.
+	minVouchers = 2
 
 	// maxRevocations bounds those in one message.
 	maxRevocations = 100

@@ -28,6 +28,8 @@ type record struct {
 	// its certificates are retired. Until then it still owns its range.
 	Exit   peer.State
 	Reason string
+	// Held keeps it out since a restore, as one that may have been revoked after the backup.
+	Held bool
 	// Placed is set while the member is in the graph.
 	Placed bool
 	// Stint counts its placements. A member starts each with no shares.
@@ -95,8 +97,24 @@ type member struct {
 func (s *Server) add(r record) *member {
 	m := &member{record: r, limiter: rate.NewLimiter(memberRate, memberBurst), favours: newFavours(), accusations: rate.NewLimiter(accuseRate, accuseBurst)}
 	s.members.put(m.position(), m)
-	s.byKey[m.Key] = m
+	s.setKey(m, m.Key)
 	return m
+}
+
+// setKey takes the zero key for none. The caller holds mu.
+func (s *Server) setKey(m *member, key peer.Key) {
+	delete(s.byKey, m.Key)
+	if m.Key = key; key != (peer.Key{}) {
+		s.byKey[key] = m
+	}
+}
+
+// reason says why the member is out.
+func (m *member) reason() string {
+	if m.Held {
+		return `held since the TTP was restored from a backup, until "skipguard admin readmit"`
+	}
+	return m.Reason
 }
 
 func newFavours() *rate.Limiter { return rate.NewLimiter(rate.Every(favourEvery), favourBurst) }
@@ -144,7 +162,7 @@ func (m *member) cancelRenewal() {
 // place puts a member into the graph. The caller holds mu.
 func (s *Server) place(m *member) {
 	m.State, m.Reason, m.Placed, m.silent = peer.Joining, "", true, false
-	m.Stint++
+	m.Stint = max(m.Stint+1, s.header.leastStint())
 	s.save(m)
 	s.wakeAll(s.graph.add(m.ID))
 	s.log.Debug("node has a place", "node", m.ID)

@@ -126,7 +126,7 @@ func (s *Server) wakeAll(ids []skipgraph.ID) {
 // wake sees to it that m is looked at. At most one goroutine works on a member,
 // so a slow one holds up only those that depend on it. The caller holds mu.
 func (s *Server) wake(m *member) {
-	if m.busy {
+	if m.busy || s.header.Recovering {
 		return
 	}
 	now := s.now()

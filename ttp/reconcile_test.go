@@ -18,10 +18,10 @@ type still struct {
 func newStill() *still {
 	s := &still{clock: time.Unix(1e9, 0)}
 	s.Server = &Server{
-		env: peer.Env{Now: func() time.Time { return s.clock }}, log: peer.Logger(nil), lease: time.Hour,
+		env: peer.Env{Now: func() time.Time { return s.clock }}, log: peer.Logger(nil),
 		graph: newGraph(coarseRank), members: newRing[*member](), active: newRing[*member](), custodians: newRing[*member](),
 		byKey: map[peer.Key]*member{}, unsaved: map[string][]byte{},
-		trust: new(guard.Trust), everActive: guard.MinMembers, // no founders
+		network: &network{lease: time.Hour, trust: new(guard.Trust)}, everActive: guard.MinMembers, // no founders
 	}
 	for id := skipgraph.ID(10); id <= 50; id += 10 {
 		s.add(id)

@@ -2,10 +2,13 @@ package ttp
 
 import (
 	"context"
+	"fmt"
+	"strings"
 
 	"golang.org/x/time/rate"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/tpm"
@@ -15,14 +18,12 @@ import (
 // register admits a new key, or renews the TLS certificate of a known one. So
 // a node whose first reply was lost just asks again.
 func (s *Server) register(ctx context.Context, from peer.Party, r peer.Registration) (peer.Identity, error) {
-	s.mu.Lock()
-	m := s.byKey[from.Key]
-	s.mu.Unlock()
-	if m == nil {
-		var err error
-		if m, err = s.admit(ctx, application{Registration: r, key: from.Key}); err != nil {
-			return peer.Identity{}, err
-		}
+	m, err := s.sender(from)
+	if m == nil && err == nil {
+		m, err = s.admit(ctx, application{Registration: r, key: from.Key})
+	}
+	if err != nil {
+		return peer.Identity{}, err
 	}
 	if err := s.update(func() error { return m.admissible() }); err != nil {
 		return peer.Identity{}, err
@@ -41,6 +42,9 @@ func (s *Server) register(ctx context.Context, from peer.Party, r peer.Registrat
 func (m *member) admissible() error {
 	if m.bound() == peer.Revoked {
 		return fault.Refused.Errorf("node %s is revoked: %s", m.ID, m.Reason)
+	}
+	if m.Held {
+		return fault.Refused.Errorf("node %s is out: %s", m.ID, m.reason())
 	}
 	return m.throttle()
 }
@@ -93,7 +97,7 @@ func (s *Server) admit(ctx context.Context, a application) (_ *member, err error
 	if err != nil {
 		return nil, err
 	}
-	signing := s.secrets.master.Extract(s.trust.Network().NodeIdentity(a.id)).Public
+	signing := s.signingKey(a.id)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -108,8 +112,8 @@ func (s *Server) admit(ctx context.Context, a application) (_ *member, err error
 		m = s.add(record{ID: a.id, Key: a.key, SigningKey: signing, Hardware: a.hardware, State: peer.Joining})
 	} else {
 		s.displace(m, peer.Suspended, "its TPM has enrolled again")
-		delete(s.byKey, m.Key)
-		m.Key, s.byKey[a.key] = a.key, m
+		s.setKey(m, a.key)
+		m.Hardware = a.hardware
 		m.Stint++ // voids what the earlier self still has under way
 	}
 	m.Address, m.TPM = a.Address, ad.tpm
@@ -118,8 +122,12 @@ func (s *Server) admit(ctx context.Context, a application) (_ *member, err error
 		s.putInvite(ad.inviteID, ad.invite)
 	}
 	s.save(m)
-	s.log.Info("node registered", "node", a.id, "hardware", a.hardware, "address", a.Address.Addr, "invite", ad.inviteID)
+	s.audit(itself, "node-registered", a.id.String(), strings.TrimSuffix(fmt.Sprintf("%s, at %s, invite %s", a.hardware, a.Address.Addr, ad.inviteID), ", invite "))
 	return m, nil
+}
+
+func (s *Server) signingKey(id skipgraph.ID) ibths.PublicKey {
+	return s.secrets.master.Extract(s.trust.Network().NodeIdentity(id)).Public
 }
 
 // judge applies the network's rules of admission. The caller holds mu.
@@ -130,11 +138,11 @@ func (s *Server) judge(a application) (ad admission, err error) {
 		if ad.tpm, err = s.checkTrial(a.candidate, a.key, a.TPM); err != nil {
 			return ad, err
 		}
-	case s.require != "":
+	case s.params.Require != "":
 		return ad, fault.Refused.Errorf("this network admits only nodes with a TPM: pass --tpm")
 	}
 	if m := ad.earlier; m != nil {
-		if a.candidate == nil || m.Hardware != a.hardware {
+		if a.candidate == nil || m.Hardware != a.hardware && m.Key != (peer.Key{}) {
 			return ad, fault.Refused.Errorf("this node's key maps to an ID that is taken")
 		}
 		if err := m.admissible(); err != nil {
@@ -142,7 +150,7 @@ func (s *Server) judge(a application) (ad admission, err error) {
 		}
 		ad.favours = m.favours
 	}
-	if a.candidate != nil && s.require != RequireBoth && a.Invite == "" {
+	if a.candidate != nil && s.params.Require != RequireBoth && a.Invite == "" {
 		return ad, nil
 	}
 	if ad.inviteID, ad.invite, err = s.findInvite(a.Invite); err != nil {

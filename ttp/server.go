@@ -4,20 +4,20 @@
 // It is trusted in full: it can sign as anyone. But it is not on the path of a
 // search, so while it is down the network answers until certificates expire.
 //
-// [Init] creates a network in a folder, and [Open] serves it. Joins, leaves,
-// suspensions, revocations and renewals only change the member list or the
-// time; one loop then brings each member's certificate in line with the list.
+// [Init] creates a network in a folder, and [Open] serves it. For failover, several
+// processes each make a [Standby] on one etcd cluster, and one of them leads.
+// [Restore] brings a network back from a [Server.Backup].
+//
+// Joins, leaves, suspensions, revocations and renewals only change the member list
+// or the time; one loop then brings each member's certificate in line with the list.
 package ttp
 
 import (
+	"context"
 	"crypto/ed25519"
-	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"log/slog"
-	"path/filepath"
 	"sync"
-	"time"
 
 	"golang.org/x/time/rate"
 
@@ -27,34 +27,18 @@ import (
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/store"
-	"github.com/skipguard/skipguard/internal/tpm"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// Config says how to serve a network.
-type Config struct {
-	// Dir is the folder that Init prepared.
-	Dir string
-	// Listen is the address on which nodes reach the TTP.
-	Listen string
-	// Log may be nil.
-	Log *slog.Logger
-
-	// World is for this module's simulations. Leave it unset.
-	World standin.World
-}
-
-// A Server is a running TTP. Its methods are safe for concurrent use.
+// A Server is a running TTP. Its methods are safe for concurrent use. Those
+// that take "by" put it into the audit log, as the one who asked.
 type Server struct {
+	*network
+	cfg        Config
+	standby    *Standby // set if it is the server's to close
 	env        peer.Env
 	log        *slog.Logger
-	secrets    *secrets
-	trust      *guard.Trust
-	lease      time.Duration
-	roots      *tpm.Roots // nil if no TPM maker is trusted
-	require    string
 	enrolments *rate.Limiter
-	token      [sha256.Size]byte
 	transport  peer.Transport
 	tasks      *peer.Tasks
 	slots      chan struct{} // one for each certificate in the making
@@ -65,6 +49,8 @@ type Server struct {
 	// mu guards what follows, and every member. What it guards may be ahead of
 	// the store, so nothing that depends on it leaves the process before a flush.
 	mu      sync.Mutex
+	header  header
+	survey  *survey        // set while the header says Recovering
 	members *ring[*member] // everyone who ever registered, by ID
 	byKey   map[peer.Key]*member
 	graph   *graph         // the members that have a place
@@ -74,53 +60,42 @@ type Server struct {
 	everActive  int
 	convictions []conviction
 	invites     map[string]invite
+	trail       []auditRecord // oldest first
 	unsaved     map[string][]byte
 }
 
-// Open starts to serve the network in a folder, from wherever it last stopped.
-func Open(cfg Config) (_ *Server, err error) {
-	env, stored := standin.Parts(cfg.World)
-	s := &Server{
-		env: env.WithDefaults(), log: peer.Logger(cfg.Log), tasks: peer.NewTasks(),
-		slots: make(chan struct{}, maxRenewals), store: stored, enrolments: rate.NewLimiter(enrolRate, enrolBurst),
-		members: newRing[*member](), byKey: map[peer.Key]*member{}, active: newRing[*member](), custodians: newRing[*member](),
-		invites: map[string]invite{}, unsaved: map[string][]byte{},
+func newServer(n *network, cfg Config, st store.Store) *Server {
+	env, _ := standin.Parts(cfg.World)
+	return &Server{
+		network: n, cfg: cfg, env: env.WithDefaults(), log: cfg.Log, tasks: peer.NewTasks(), store: st,
+		slots: make(chan struct{}, maxRenewals), enrolments: rate.NewLimiter(enrolRate, enrolBurst),
+		members: newRing[*member](), byKey: map[peer.Key]*member{}, graph: newGraph(n.secrets.rank),
+		active: newRing[*member](), custodians: newRing[*member](), invites: map[string]invite{}, unsaved: map[string][]byte{},
 	}
-	if err := s.readFolder(cfg.Dir); err != nil {
-		return nil, err
-	}
-	s.graph = newGraph(s.secrets.rank)
-	folder, err := disk.Open(cfg.Dir)
-	if err != nil {
-		return nil, err
-	}
-	s.close = sync.OnceValue(func() error { return errors.Join(s.shutDown(), folder.Close()) })
-	defer func() {
-		if err != nil {
+}
+
+// start serves from a store, which it closes, until deposed is closed.
+func start(n *network, cfg Config, st store.Store, deposed <-chan struct{}) (*Server, error) {
+	s := newServer(n, cfg, st)
+	s.close = sync.OnceValue(s.shutDown)
+	for _, step := range []func() error{s.load, s.listen, s.publishToken} {
+		if err := step(); err != nil {
 			_ = s.close()
-		}
-	}()
-	if err := s.listen(cfg.Listen); err != nil {
-		return nil, err
-	}
-	if s.store == nil {
-		if s.store, err = store.OpenBolt(filepath.Join(cfg.Dir, databaseFile)); err != nil {
 			return nil, err
 		}
 	}
-	if err := s.load(); err != nil {
-		return nil, err
-	}
-	token, err := disk.EnsureToken(filepath.Join(cfg.Dir, TokenFile))
-	if err != nil {
-		return nil, fault.BadInput.Wrap(err)
-	}
-	s.token = sha256.Sum256([]byte(token))
+	s.tasks.Go(func(ctx context.Context) {
+		select {
+		case <-deposed:
+			s.tasks.End(ErrDeposed)
+		case <-ctx.Done():
+		}
+	})
 	s.serve()
 	return s, nil
 }
 
-func (s *Server) listen(addr string) error {
+func (s *Server) listen() error {
 	_, key, err := ed25519.GenerateKey(nil)
 	if err != nil {
 		return err
@@ -136,12 +111,18 @@ func (s *Server) listen(addr string) error {
 	if err := creds.Use(cert); err != nil {
 		return err
 	}
-	s.transport, err = s.env.Network.Listen(addr, creds)
+	s.transport, err = s.env.Network.Listen(s.cfg.Listen, creds)
 	return err
 }
 
 func (s *Server) serve() {
 	s.mu.Lock()
+	if s.header.Recovering {
+		v := s.newSurvey()
+		s.survey = v
+		s.log.Info("asking the nodes what has changed since the backup", "made", s.header.RestoredFrom)
+		s.tasks.Go(func(ctx context.Context) { _ = s.catchUp(ctx, v) }) // It fails only if the TTP has stopped.
+	}
 	for m := range s.members.from(0) {
 		s.wake(m)
 	}
@@ -149,7 +130,7 @@ func (s *Server) serve() {
 	mux := peer.Mux{}
 	peer.Register.Handle(mux, s.register)
 	peer.Enrol.Handle(mux, s.enrol)
-	peer.Hello.Handle(mux, fromMember(s, s.hello))
+	peer.Hello.Handle(mux, noting(s, fromMember(s, s.hello)))
 	peer.Leave.Handle(mux, fromMember(s, s.leave))
 	peer.Complain.Handle(mux, fromMember(s, s.complain))
 	peer.Accuse.Handle(mux, fromMember(s, s.accuse))
@@ -168,22 +149,28 @@ func (s *Server) shutDown() (err error) {
 		m.cancelRenewal()
 	}
 	s.mu.Unlock()
-	if s.store != nil {
-		err = errors.Join(err, s.commits.Close(s.store.Close))
+	err = errors.Join(s.tasks.Err(), err, s.commits.Alone(s.store.Close))
+	if s.standby != nil {
+		err = errors.Join(err, s.standby.Close())
 	}
-	return errors.Join(s.tasks.Err(), err)
+	return err
 }
 
 // Close stops the TTP. If that had already failed, it returns why.
 func (s *Server) Close() error { return s.close() }
 
-// Done is closed when the TTP stops, as it does if its store fails.
+// Done is closed when the TTP stops, as it does if its store fails or it is deposed.
 func (s *Server) Done() <-chan struct{} { return s.tasks.Done() }
 
 // Ready returns nil while the TTP can do its job.
 func (s *Server) Ready() error {
 	if s.tasks.Ended() {
 		return errStopped
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.header.Recovering {
+		return errRecovering
 	}
 	return nil
 }
@@ -195,12 +182,6 @@ func (s *Server) Addr() string { return s.transport.Addr() }
 
 // Trust returns the network's public parameters.
 func (s *Server) Trust() *guard.Trust { return s.trust }
-
-// Authorize reports whether token is the admin token.
-func (s *Server) Authorize(token string) bool {
-	sum := sha256.Sum256([]byte(token))
-	return subtle.ConstantTimeCompare(sum[:], s.token[:]) == 1
-}
 
 func (s *Server) now() guard.Time { return guard.At(s.env.Now()) }
 

@@ -227,7 +227,7 @@ func TestCertificatesAreRenewedUnattended(t *testing.T) {
 func TestRecoveryFromAnOutageThatOutlastsEveryCertificate(t *testing.T) {
 	simulate(t, func(t *testing.T, w *world) {
 		for i := range guard.MinMembers {
-			n, err := w.start(node.Config{Listen: string(rune('a'+i)) + ":1", Invite: w.invite(), Env: peer.Env{Heartbeat: time.Minute}})
+			n, err := w.start(node.Config{Listen: string(rune('a'+i)) + ":1", Invite: w.invite(), Env: peer.Env{Heartbeat: 10 * time.Minute}})
 			must(t, err)
 			w.nodes = append(w.nodes, n)
 		}
@@ -239,7 +239,7 @@ func TestRecoveryFromAnOutageThatOutlastsEveryCertificate(t *testing.T) {
 		_, err := w.nodes[0].Search(ctx, 1, make([]byte, guard.MinNonce))
 		wantError(t, err, "certificate out of date")
 		w.open()
-		time.Sleep(5 * time.Minute)
+		time.Sleep(50 * time.Minute)
 		w.wantOwner(w.nodes[0], w.nodes[1].ID(), w.nodes[1].ID())
 		w.wantNobodySuspended()
 	})

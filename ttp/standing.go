@@ -10,12 +10,25 @@ import (
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
+type handler[Request, Reply any] = func(context.Context, peer.Party, Request) (Reply, error)
+
+// sender returns the member that has a party's key, or nil.
+func (s *Server) sender(from peer.Party) (*member, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.header.Recovering {
+		return nil, errRecovering
+	}
+	return s.recognise(from), nil
+}
+
 // fromMember lets only registered keys through to f, at a bounded rate.
-func fromMember[Request, Reply any](s *Server, f func(context.Context, *member, Request) (Reply, error)) func(context.Context, peer.Party, Request) (Reply, error) {
+func fromMember[Request, Reply any](s *Server, f func(context.Context, *member, Request) (Reply, error)) handler[Request, Reply] {
 	return func(ctx context.Context, from peer.Party, request Request) (none Reply, _ error) {
-		s.mu.Lock()
-		m := s.byKey[from.Key]
-		s.mu.Unlock()
+		m, err := s.sender(from)
+		if err != nil {
+			return none, err
+		}
 		if m == nil {
 			return none, fault.Unauthorized.Errorf("the TTP does not know this node's key")
 		}
@@ -71,7 +84,7 @@ func (s *Server) move(ctx context.Context, m *member, to peer.Address) error {
 }
 
 func (s *Server) mayJoin(m *member) bool {
-	return m.State != peer.Active && m.State != peer.Revoked && !s.env.Now().Before(s.returnTime(m))
+	return m.State != peer.Active && m.State != peer.Revoked && !m.Held && !s.env.Now().Before(s.returnTime(m))
 }
 
 func (s *Server) leave(_ context.Context, m *member, stint uint64) (standing peer.Standing, err error) {
@@ -90,7 +103,7 @@ func (s *Server) leave(_ context.Context, m *member, stint uint64) (standing pee
 
 // standing says how things stand with m. The caller holds mu.
 func (s *Server) standing(m *member) peer.Standing {
-	st := peer.Standing{State: m.bound(), Reason: m.Reason, Placed: m.Placed, Stint: m.Stint, Members: s.graph.len(), Now: s.now()}
+	st := peer.Standing{State: m.bound(), Reason: m.reason(), Placed: m.Placed, Stint: m.Stint, Members: s.graph.len(), Now: s.now()}
 	if !m.Placed {
 		st.Wait = !s.mayJoin(m)
 		for _, seed := range s.active.after(position{id: skipgraph.ID(rand.Uint64())}, witnesses) { //nolint:gosec // it only spreads load

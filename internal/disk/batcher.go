@@ -30,8 +30,8 @@ func (b *Batcher) Do(write func() error) error {
 	return nil
 }
 
-// Close runs f once no write is under way. It counts as a write for nobody.
-func (b *Batcher) Close(f func() error) error {
+// Alone runs f while no write is under way. It counts as a write for nobody.
+func (b *Batcher) Alone(f func() error) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return f()

@@ -75,7 +75,7 @@ func TestADamagedStateFileIsNamedAndKept(t *testing.T) {
 		refused(flipped, " is truncated or damaged")
 	}
 	newer := []byte(whole[:len(whole)-sha256.Size])
-	newer[len(stateMagic)]++
+	newer[len(stateFile.Magic)]++
 	sum := sha256.Sum256(newer)
 	refused(append(newer, sum[:]...), " has format 2")
 }

@@ -1,26 +1,18 @@
 package disk
 
 import (
-	"bytes"
-	"crypto/sha256"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
 
-	"github.com/fxamacker/cbor/v2"
 	"github.com/gofrs/flock"
 
 	"github.com/skipguard/skipguard/internal/fault"
 )
 
-// A state file is the magic, the format byte, a CBOR value, and the SHA-256 of
-// all that.
-const (
-	stateMagic  = "SGST"
-	stateFormat = 1
-)
+var stateFile = Envelope{Magic: "SGST", Format: 1, Remedy: "restore it from a backup"}
 
 // A Folder holds a daemon's state files, and is in the hands of one daemon at a time.
 type Folder interface {
@@ -68,11 +60,11 @@ func (f *folder) Load(name string, v any) (bool, error) {
 	if err != nil {
 		return false, fault.BadInput.Wrap(err)
 	}
-	return true, decodeState(path, data, v)
+	return true, stateFile.Decode(path, data, v)
 }
 
 func (f *folder) Save(name string, v any) error {
-	data, err := encodeState(v)
+	data, err := stateFile.Encode(v)
 	if err != nil {
 		return err
 	}
@@ -80,27 +72,3 @@ func (f *folder) Save(name string, v any) error {
 }
 
 func (f *folder) Close() error { return f.lock.Unlock() }
-
-func encodeState(v any) ([]byte, error) {
-	body, err := cbor.Marshal(v)
-	if err != nil {
-		return nil, err
-	}
-	data := append(append([]byte(stateMagic), stateFormat), body...)
-	sum := sha256.Sum256(data)
-	return append(data, sum[:]...), nil
-}
-
-func decodeState(path string, data []byte, v any) error {
-	header, end := len(stateMagic)+1, len(data)-sha256.Size
-	if end < header || !bytes.HasPrefix(data, []byte(stateMagic)) || sha256.Sum256(data[:end]) != [sha256.Size]byte(data[end:]) {
-		return fault.BadInput.Errorf("%s is truncated or damaged, and was left as it is: restore it from a backup", path)
-	}
-	if format := data[header-1]; format != stateFormat {
-		return fault.BadInput.Errorf("%s has format %d and this build reads format %d: upgrade Skipguard", path, format, stateFormat)
-	}
-	if err := cbor.Unmarshal(data[header:end], v); err != nil {
-		return fault.BadInput.Errorf("reading %s: %w", path, err)
-	}
-	return nil
-}

@@ -12,12 +12,12 @@ func (m *Memory) Load(name string, v any) (bool, error) {
 	if !ok {
 		return false, nil
 	}
-	return true, decodeState(name, data.([]byte), v)
+	return true, stateFile.Decode(name, data.([]byte), v)
 }
 
 // Save implements [Folder].
 func (m *Memory) Save(name string, v any) error {
-	data, err := encodeState(v)
+	data, err := stateFile.Encode(v)
 	if err == nil {
 		m.files.Store(name, data)
 	}

@@ -109,7 +109,7 @@ func (n *Node) nudged(_ context.Context, _ peer.Party, revocations []*record.Rec
 	if len(revocations) == 0 {
 		return peer.None{}, nil
 	}
-	return peer.None{}, n.save()
+	return peer.None{}, errors.Join(n.keep(revocations), n.save())
 }
 
 // proclaim puts a revocation into the directory, unless another node that was

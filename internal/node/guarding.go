@@ -40,9 +40,15 @@ func (n *Node) dealt(_ context.Context, _ peer.Party, duty peer.Duty) (peer.None
 
 // retire drops a share. The TTP lets another certificate take over the range
 // on the strength of the reply, so that comes only once the share is off the disk.
-func (n *Node) retire(_ context.Context, _ peer.Party, c guard.Certificate) (peer.None, error) {
+func (n *Node) retire(ctx context.Context, from peer.Party, c guard.Certificate) (peer.None, error) {
+	return n.retireAll(ctx, from, []guard.Certificate{c})
+}
+
+func (n *Node) retireAll(_ context.Context, _ peer.Party, certificates []guard.Certificate) (peer.None, error) {
 	n.mu.Lock()
-	n.drop(c)
+	for _, c := range certificates {
+		n.drop(c)
+	}
 	n.mu.Unlock()
 	return peer.None{}, n.save()
 }

@@ -23,6 +23,7 @@ import (
 	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/internal/tpm"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -90,21 +91,23 @@ type Node struct {
 	// turn is held while the node changes its standing, and guards what follows.
 	turn     chan struct{}
 	identity identity
+	invite   string
 	left     bool
 
-	mu        sync.Mutex
-	grant     *grant // nil while the node has no certificate
-	duties    map[guard.Certificate]peer.Duty
-	retired   map[fingerprint]guard.Time // until when a late dealing must be refused
-	contacts  map[skipgraph.ID]peer.Contact
-	locating  map[skipgraph.ID]bool // the peers whose address is being looked up
-	published guard.Time            // the Since of the address that the directory has
-	shunned   []skipgraph.ID        // revoked, or convicted by evidence; oldest first
-	evidence  [][]byte              // not yet with the TTP
-	standing  peer.Standing         // as last heard
-	skew      time.Duration         // of this clock against the TTP's
-	found     skipgraph.Table       // the table that the node built for itself
-	gathered  guard.TableProof      // signatures that are not in a grant yet
+	mu          sync.Mutex
+	grant       *grant // nil while the node has no certificate
+	duties      map[guard.Certificate]peer.Duty
+	retired     map[fingerprint]guard.Time // until when a late dealing must be refused
+	contacts    map[skipgraph.ID]peer.Contact
+	locating    map[skipgraph.ID]bool // the peers whose address is being looked up
+	published   guard.Time            // the Since of the address that the directory has
+	shunned     []skipgraph.ID        // revoked, or convicted by evidence; oldest first
+	revocations []*record.Record      // that the TTP sent; oldest first
+	evidence    [][]byte              // not yet with the TTP
+	standing    peer.Standing         // as last heard
+	skew        time.Duration         // of this clock against the TTP's
+	found       skipgraph.Table       // the table that the node built for itself
+	gathered    guard.TableProof      // signatures that are not in a grant yet
 }
 
 // Start returns once the node has an identity and listens. It then takes, or
@@ -116,7 +119,7 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 	}
 	n := &Node{
 		env: cfg.Env.WithDefaults(), log: peer.Logger(cfg.Log), trust: cfg.Trust, network: cfg.Trust.Network(),
-		folder: cfg.Folder, tasks: peer.NewTasks(), detector: evidence.NewDetector(cfg.Trust), ttps: cfg.TTP,
+		folder: cfg.Folder, tasks: peer.NewTasks(), detector: evidence.NewDetector(cfg.Trust), ttps: cfg.TTP, invite: cfg.Invite,
 		quotes: rate.NewLimiter(quoteRate, quoteRate), quoting: make(chan struct{}, maxQuoting),
 		doubts: make(chan struct{}, 1), turn: make(chan struct{}, 1),
 		duties: map[guard.Certificate]peer.Duty{}, retired: map[fingerprint]guard.Time{}, contacts: map[skipgraph.ID]peer.Contact{},
@@ -143,7 +146,7 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 		return nil, err
 	}
 	if !n.identity.registered() {
-		if err := n.enrol(ctx, cfg.Invite); err != nil {
+		if err := n.enrol(ctx); err != nil {
 			return nil, err
 		}
 	}
@@ -219,6 +222,8 @@ func (n *Node) handlers() *peer.Mux {
 	peer.Count.Handle(mux, n.count)
 	peer.Quote.Handle(mux, n.quote)
 	peer.Nudge.Handle(mux, n.nudged)
+	peer.Recall.Handle(mux, n.recall)
+	peer.RetireAll.Handle(mux, n.retireAll)
 	peer.Run.Handle(mux, n.errand)
 	n.directory.Handle(mux)
 	peer.Deal.Handle(mux, n.dealt)
@@ -238,7 +243,7 @@ func (n *Node) shutDown() (err error) {
 	if n.records != nil {
 		err = errors.Join(err, n.records.Close())
 	}
-	return errors.Join(n.tasks.Err(), err, n.closeTPM(), n.saves.Close(n.folder.Close))
+	return errors.Join(n.tasks.Err(), err, n.closeTPM(), n.saves.Alone(n.folder.Close))
 }
 
 // Close stops the node, which keeps its place for a restart. If the node had

@@ -10,7 +10,7 @@ import (
 )
 
 // enrol gets the node its first identity.
-func (n *Node) enrol(ctx context.Context, invite string) error {
+func (n *Node) enrol(ctx context.Context) error {
 	// The key is saved first. If the TTP's reply is lost, it then knows the
 	// node by that key at the next start, and the invite was not spent in vain.
 	if err := n.folder.Save(identityFile, n.identity); err != nil {
@@ -23,7 +23,7 @@ func (n *Node) enrol(ctx context.Context, invite string) error {
 	}
 	retry, callBacks := n.backoff(), 0
 	for waiting := false; ; waiting = true {
-		err := n.register(ctx, invite)
+		err := n.register(ctx, n.invite)
 		switch {
 		case errors.As(err, new(*peer.WrongPartyError)):
 			return fault.BadInput.Errorf("%w: check --ttp and --trust", err)

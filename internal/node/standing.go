@@ -1,8 +1,10 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -35,7 +37,7 @@ func (n *Node) keepStanding(ctx context.Context) {
 			return
 		}
 		retry := n.backoff()
-		for warned := false; ; warned = true {
+		for warned := fault.Kind(""); ; {
 			err := n.inTurn(ctx, func() error {
 				defer func() { renewTLS = max(n.identity.Issued.Renew.UTC().Sub(n.env.Now()), n.env.Heartbeat) }()
 				return n.consult(ctx)
@@ -43,7 +45,8 @@ func (n *Node) keepStanding(ctx context.Context) {
 			if err == nil || ctx.Err() != nil {
 				break
 			}
-			if !warned {
+			if kind := fault.Of(err); kind != warned {
+				warned = kind
 				n.log.Warn("cannot settle this node's standing, and will keep trying", "error", err)
 			}
 			retry(ctx)
@@ -71,8 +74,12 @@ func (n *Node) consult(ctx context.Context) error {
 	standing, err := n.hello(ctx, peer.Greeting{})
 	if errors.Is(err, fault.Unauthorized) && n.tpm != nil {
 		err := n.forget()
-		n.tasks.End(errors.Join(fault.Refused.Errorf("node %s is displaced: its TPM has enrolled again, with another data folder", n.id), err))
+		n.tasks.End(errors.Join(fault.Refused.Errorf("node %s is displaced: its TPM has enrolled again with another data folder, or the TTP was restored from a backup "+
+			"that does not have it. To have it back, start it with an empty --data", n.id), err))
 		return nil
+	}
+	if errors.Is(err, fault.Unauthorized) { // The TTP was restored from a backup that is older than this node.
+		return cmp.Or(errors.Join(n.forget(), n.register(ctx, n.invite)), errMustWait)
 	}
 	if err != nil {
 		return err
@@ -92,17 +99,18 @@ func (n *Node) consult(ctx context.Context) error {
 	if standing.Placed {
 		return seeErr
 	}
-	if standing.State == peer.Suspended {
-		n.log.Warn("this node was suspended, and joins again", "reason", peer.Printable(standing.Reason))
-	}
 	if err := n.forget(); err != nil {
 		return err
 	}
-	if !standing.Wait {
-		n.findPlace(ctx, standing.Contacts)
-		if standing, err = n.hello(ctx, peer.Greeting{Join: true, Stint: standing.Stint}); err != nil || standing.Placed {
-			return err
-		}
+	if standing.Wait {
+		return fmt.Errorf("%w: %s", errMustWait, peer.Printable(standing.Reason))
+	}
+	if standing.State == peer.Suspended {
+		n.log.Warn("this node was suspended, and joins again", "reason", peer.Printable(standing.Reason))
+	}
+	n.findPlace(ctx, standing.Contacts)
+	if standing, err = n.hello(ctx, peer.Greeting{Join: true, Stint: standing.Stint}); err != nil || standing.Placed {
+		return err
 	}
 	return errMustWait
 }

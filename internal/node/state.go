@@ -12,11 +12,12 @@ import (
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// A node's folder has two state files: one that almost never changes and
-// cannot be replaced, and one that changes with the graph.
+// The files of a node's folder. Its identity almost never changes and cannot be
+// replaced; its state changes with the graph.
 const (
-	identityFile = "identity"
-	stateFile    = "state"
+	identityFile    = "identity"
+	stateFile       = "state"
+	revocationsFile = "revocations"
 )
 
 type identity struct {
@@ -45,6 +46,9 @@ type state struct {
 func (n *Node) load(dir string) error {
 	found, err := n.folder.Load(identityFile, &n.identity)
 	if err != nil {
+		return err
+	}
+	if _, err := n.folder.Load(revocationsFile, &n.revocations); err != nil {
 		return err
 	}
 	var s state

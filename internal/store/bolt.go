@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -18,23 +20,31 @@ var bucket = []byte("skipguard")
 
 type boltStore struct{ db *bbolt.DB }
 
-// CreateBolt makes an empty store in a file that must not exist yet. A crash
-// leaves that file whole, or not there.
+// CreateBolt makes an empty store in a file that must not exist yet, and opens it.
 func CreateBolt(path string) (Table, error) {
-	err := disk.CreateWith(path, func(temp string) error {
+	if err := FillBolt(path, nil); err != nil {
+		return nil, err
+	}
+	return OpenBolt(path)
+}
+
+// FillBolt makes a store with these values, in a file that must not exist yet.
+// A crash leaves that file whole, or not there.
+func FillBolt(path string, values map[string][]byte) error {
+	return disk.CreateWith(path, func(temp string) error {
 		db, err := bbolt.Open(temp, 0o600, nil)
 		if err != nil {
 			return err
 		}
-		return errors.Join(db.Update(func(tx *bbolt.Tx) error {
+		err = db.Update(func(tx *bbolt.Tx) error {
 			_, err := tx.CreateBucket(bucket)
 			return err
-		}), db.Close())
+		})
+		if err == nil {
+			err = boltStore{db}.Commit(values)
+		}
+		return errors.Join(err, db.Close())
 	})
-	if err != nil {
-		return nil, err
-	}
-	return OpenBolt(path)
 }
 
 // OpenBolt opens a store that CreateBolt made. It never starts afresh: a TTP
@@ -101,10 +111,14 @@ func (s boltStore) Scan(from string, f func(string, []byte) bool) error {
 }
 
 func (s boltStore) Commit(changes map[string][]byte) error {
+	if len(changes) == 0 {
+		return nil
+	}
 	return s.db.Update(func(tx *bbolt.Tx) (err error) {
 		b := tx.Bucket(bucket)
-		for key, value := range changes {
-			if value == nil {
+		// bbolt splits pages only at the commit, so a large one in random order takes quadratic time.
+		for _, key := range slices.Sorted(maps.Keys(changes)) {
+			if value := changes[key]; value == nil {
 				err = b.Delete([]byte(key))
 			} else {
 				err = b.Put([]byte(key), value)

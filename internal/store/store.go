@@ -9,6 +9,7 @@ type Store interface {
 	// Load returns everything.
 	Load() (map[string][]byte, error)
 	// Commit durably makes all of the changes or none. A nil value deletes.
+	// Even without changes it fails if the store has passed to another process.
 	Commit(changes map[string][]byte) error
 	Close() error
 	// String says where the store is, for error messages.

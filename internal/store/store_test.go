@@ -1,54 +1,44 @@
-package store
+package store_test
 
 import (
 	"bytes"
 	"errors"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
 	"testing"
 
+	"github.com/skipguard/skipguard/internal/store"
+	"github.com/skipguard/skipguard/internal/store/storetest"
 	"github.com/skipguard/skipguard/internal/testaid"
 )
 
-func holds(t *testing.T, s Store, want map[string][]byte) {
-	t.Helper()
-	got, err := s.Load()
-	must(t, err)
-	if !maps.EqualFunc(got, want, bytes.Equal) {
-		t.Errorf("%s holds %.20q, want %.20q", s, got, want)
-	}
+func TestMemory(t *testing.T) {
+	storetest.Run(t, new(store.Memory), func(s store.Store) store.Store { return s })
 }
 
-func TestCommitsSetAndDelete(t *testing.T) {
+func TestBolt(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "db")
-	bolt, err := CreateBolt(path)
+	bolt, err := store.CreateBolt(path)
 	must(t, err)
-	want := map[string][]byte{"b": {3}}
-	for _, s := range []Store{bolt, new(Memory)} {
-		holds(t, s, nil)
-		must(t, s.Commit(map[string][]byte{"a": {1}, "b": {2}}))
-		must(t, s.Commit(map[string][]byte{"a": nil, "b": {3}, "absent": nil}))
-		holds(t, s, want)
-	}
-	wantError(t, bolt.Commit(map[string][]byte{"b": nil, "c": {4}, "d": {5}, "": {6}}), "key required")
-	must(t, bolt.Close())
-	if _, err := CreateBolt(path); !errors.Is(err, fs.ErrExist) {
+	wantError(t, bolt.Commit(map[string][]byte{"c": {4}, "d": {5}, "": {6}}), "key required")
+	storetest.Run(t, bolt, func(s store.Store) store.Store {
+		must(t, s.Close())
+		s, err := store.OpenBolt(path)
+		must(t, err)
+		return s
+	})
+	if _, err := store.CreateBolt(path); !errors.Is(err, fs.ErrExist) {
 		t.Errorf("creating it again: %v", err)
 	}
-	bolt, err = OpenBolt(path)
-	must(t, err)
-	holds(t, bolt, want)
-	must(t, bolt.Close())
 }
 
 func TestATruncatedDatabaseIsNamedAndKept(t *testing.T) {
 	dir := t.TempDir()
 	path := filepath.Join(dir, "db")
-	_, err := OpenBolt(path)
+	_, err := store.OpenBolt(path)
 	wantError(t, err, path)
-	s, err := CreateBolt(path) // it fails if OpenBolt made the file
+	s, err := store.CreateBolt(path) // it fails if OpenBolt made the file
 	must(t, err)
 	want := map[string][]byte{"a": bytes.Repeat([]byte{1}, 20_000)}
 	must(t, s.Commit(want))
@@ -56,9 +46,9 @@ func TestATruncatedDatabaseIsNamedAndKept(t *testing.T) {
 	whole := contents(t, dir)["db"]
 	for size := 0; size < len(whole); size += 2048 {
 		must(t, os.WriteFile(path, []byte(whole[:size]), 0o600))
-		s, err := OpenBolt(path)
+		s, err := store.OpenBolt(path)
 		if err == nil { // only unused pages are gone
-			holds(t, s, want)
+			storetest.Holds(t, s, want)
 			must(t, s.Close())
 			continue
 		}

@@ -27,7 +27,7 @@ func openFolder(dir string) (*Server, error) {
 }
 
 func TestInitNeverOverwrites(t *testing.T) {
-	for _, name := range []string{keyFile, databaseFile, TrustFile} {
+	for _, name := range []string{KeyFile, databaseFile, TrustFile} {
 		dir := t.TempDir()
 		must(t, os.WriteFile(filepath.Join(dir, name), []byte("precious"), 0o600))
 		if _, err := Init(dir, Params{}); !errors.Is(err, fs.ErrExist) {
@@ -51,8 +51,8 @@ func TestOpenRefusesAndChangesNothing(t *testing.T) {
 		"missing database":           {databaseFile, os.Remove},
 		"empty database":             {databaseFile, func(path string) error { return os.Truncate(path, 0) }},
 		"truncated database":         {databaseFile, func(path string) error { return os.Truncate(path, 9000) }},
-		"missing key":                {keyFile, os.Remove},
-		"truncated key":              {keyFile, func(path string) error { return os.Truncate(path, 30) }},
+		"missing key":                {KeyFile, os.Remove},
+		"truncated key":              {KeyFile, func(path string) error { return os.Truncate(path, 30) }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := initialised(t)

@@ -1,0 +1,46 @@
+package disk
+
+import (
+	"bytes"
+	"crypto/sha256"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/skipguard/skipguard/internal/fault"
+)
+
+// An Envelope is the frame of a kind of binary file: the magic, the format
+// byte, a CBOR value, and the SHA-256 of all that. Later formats keep the frame,
+// so that a newer file is never taken for a damaged one.
+type Envelope struct {
+	Magic  string
+	Format byte
+	// Remedy says what to do about a damaged file.
+	Remedy string
+}
+
+// Encode returns the file that holds v.
+func (e Envelope) Encode(v any) ([]byte, error) {
+	body, err := cbor.Marshal(v)
+	if err != nil {
+		return nil, err
+	}
+	data := append(append([]byte(e.Magic), e.Format), body...)
+	sum := sha256.Sum256(data)
+	return append(data, sum[:]...), nil
+}
+
+// Decode reads into v the file that errors call name.
+func (e Envelope) Decode(name string, data []byte, v any) error {
+	header, end := len(e.Magic)+1, len(data)-sha256.Size
+	if end < header || !bytes.HasPrefix(data, []byte(e.Magic)) || sha256.Sum256(data[:end]) != [sha256.Size]byte(data[end:]) {
+		return fault.BadInput.Errorf("%s is truncated or damaged, and was left as it is: %s", name, e.Remedy)
+	}
+	if format := data[header-1]; format != e.Format {
+		return fault.BadInput.Errorf("%s has format %d and this build reads format %d: upgrade Skipguard", name, format, e.Format)
+	}
+	if err := cbor.Unmarshal(data[header:end], v); err != nil {
+		return fault.BadInput.Errorf("reading %s: %w", name, err)
+	}
+	return nil
+}

@@ -1,0 +1,36 @@
+package peer
+
+import (
+	"crypto/ed25519"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/record"
+)
+
+// What a TTP that was restored from a backup sends, to learn what it has done since.
+var (
+	// Recall asks a node for all that it has from the TTP, but for secrets.
+	Recall = Op[None, Recollection]{"recall", TTP}
+	// RetireAll is [Retire] for several certificates.
+	RetireAll = Op[[]guard.Certificate, None]{"retire-all", TTP}
+)
+
+// A Recollection answers a [Recall]. What concerns other nodes bears the TTP's
+// own signature.
+type Recollection struct {
+	// TLS is the node's certificate, in DER.
+	TLS     []byte
+	Address Address
+	// Certificate is the one that it routes under, if any. Dealt signs it, with ShareKeys.
+	Certificate *guard.Certificate
+	ShareKeys   []ibths.PublicKey
+	Dealt       [ed25519.SignatureSize]byte
+	// Stint is that of its view of the directory, and Custodian is set if it has caught up in it.
+	Stint     uint64
+	Custodian bool
+	// Duties are the certificates for which it holds a share.
+	Duties      []guard.Certificate
+	Contacts    []Contact
+	Revocations []*record.Record
+}

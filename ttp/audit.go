@@ -1,0 +1,67 @@
+package ttp
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/peer"
+)
+
+// An AuditEntry says who changed what. It is stored in the same commit as the change.
+type AuditEntry struct {
+	// Sequence counts from 1.
+	Sequence uint64
+	Time     time.Time
+	// Actor is what the caller gave as "by", or "ttp" for what the TTP did by itself.
+	Actor string
+	// Action is one of "invite-created", "invite-cancelled", "node-registered",
+	// "node-revoked", "node-readmitted", "token-rotated", "backup", "restore" and
+	// "recovered". There may come to be more.
+	Action string
+	// Subject is the ID of the node or the invite, if the action has one.
+	Subject, Detail string
+}
+
+// itself is the actor of what no operator asked for.
+const itself = "ttp"
+
+type auditRecord struct {
+	Sequence                       uint64
+	Time                           guard.Time
+	Actor, Action, Subject, Detail string
+}
+
+func (r auditRecord) key() string { return fmt.Sprintf("%s%016x", auditPrefix, r.Sequence) }
+
+// audit queues an entry for the next flush. The caller holds mu.
+func (s *Server) audit(by, action, subject, detail string) {
+	r := auditRecord{1, s.now(), peer.Printable(by), action, subject, detail}
+	if len(s.trail) > 0 {
+		r.Sequence += s.trail[len(s.trail)-1].Sequence
+	}
+	s.trail, s.unsaved[r.key()] = append(s.trail, r), encode(r)
+	if len(s.trail) > maxAudit {
+		s.trail, s.unsaved[s.trail[0].key()] = s.trail[1:], nil
+	}
+	s.log.Info("audit", "sequence", r.Sequence, "actor", r.Actor, "action", action, "subject", subject, "detail", detail)
+}
+
+// Audit returns up to limit entries, newest first, from the first that is
+// older than the sequence after, if that is not zero. If there are more, next
+// is the after for the next page.
+func (s *Server) Audit(after uint64, limit int) (page []AuditEntry, next uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range slices.Backward(s.trail) {
+		if after != 0 && r.Sequence >= after {
+			continue
+		}
+		if len(page) >= max(limit, 1) {
+			return page, page[len(page)-1].Sequence
+		}
+		page = append(page, AuditEntry{r.Sequence, r.Time.UTC(), r.Actor, r.Action, r.Subject, r.Detail})
+	}
+	return page, 0
+}

@@ -1,0 +1,211 @@
+package ttp
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+var errRecovering = fault.Busy.Errorf("the TTP was restored from a backup, and is still asking the nodes what has changed since")
+
+// leastVersion and leastStint are above all that the network can have used
+// before its last restore: versions grow by less than one a microsecond, and
+// stints by less than one a second.
+func (h header) leastVersion() uint64 { return uint64(h.Restored) * 1000 }
+func (h header) leastStint() uint64   { return uint64(h.Restored) / 1000 }
+
+// catchUp replaces a backup's member list with the running network's. It
+// stores nothing until it is done, and so starts over after a crash.
+func (s *Server) catchUp(ctx context.Context, v *survey) error {
+	if err := s.canvass(ctx, v); err != nil {
+		return err
+	}
+	v.mu.Lock()
+	c := takeCensus(v.reports, v.revocations)
+	v.mu.Unlock()
+	if s.retireStrays(ctx, c); ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return s.update(func() error {
+		s.adopt(c)
+		s.header.Recovering, s.survey = false, nil
+		s.saveHeader()
+		revoked := 0
+		for id, r := range v.revocations {
+			if m := s.acknowledge(id); m.bound() != peer.Revoked {
+				s.revoke(itself, m, string(r.Value))
+				m.RevokedAt, revoked = guard.Time(r.Sequence), revoked+1
+			}
+		}
+		held := 0
+		for m := range s.members.from(0) {
+			if m.Held {
+				held++
+			}
+			s.save(m)
+			s.wake(m)
+		}
+		s.audit(itself, "restore", "", fmt.Sprintf("at %s, from the backup of %s", s.header.Restored, s.header.RestoredFrom))
+		s.audit(itself, "recovered", "", fmt.Sprintf("%d members carry on, %d were revoked since the backup, %d are held", s.graph.len(), revoked, held))
+		if held > 0 {
+			s.log.Warn(`some members may have been revoked since the backup, and stay out until "skipguard admin readmit"`, "held", held)
+		}
+		return nil
+	})
+}
+
+// retireStrays has the guards drop every share but those of the certificates
+// that carry on. One that does not is taken for silent.
+func (s *Server) retireStrays(ctx context.Context, c census) {
+	var calls errgroup.Group
+	calls.SetLimit(maxRecalls)
+	for _, e := range c {
+		if e.report == nil {
+			continue
+		}
+		strays := slices.DeleteFunc(slices.Clone(e.Duties), func(duty guard.Certificate) bool {
+			ward := c[duty.Node]
+			return ward != nil && ward.owns() && ward.certificate() != nil && *ward.Certificate == duty
+		})
+		calls.Go(func() error {
+			for try := 0; try < triesPerSilence && !e.obeyed && ctx.Err() == nil; try++ {
+				e.obeyed = len(strays) == 0 || s.once(ctx, keyDest(e.Address.Addr, e.key), asking(s, peer.RetireAll, strays)) == nil
+			}
+			return nil
+		})
+	}
+	_ = calls.Wait()
+}
+
+// adopt makes the member list that of the census. The caller holds mu.
+func (s *Server) adopt(c census) {
+	s.graph, s.active, s.custodians = newGraph(s.secrets.rank), newRing[*member](), newRing[*member]()
+	for id := range c {
+		s.acknowledge(id)
+	}
+	s.everActive = 0
+	for m := range s.members.from(0) {
+		e, was := c[m.ID], m.bound()
+		m.Placed, m.Exit, m.Live, m.Counted, m.lost = false, "", nil, setting{}, false
+		if e != nil {
+			s.learn(m, e)
+		}
+		m.Held = was != peer.Revoked && (e == nil || !e.vouched())
+		founder := m.Founder
+		m.Custodian, m.Founder, m.ViewDue = false, false, false
+		switch {
+		case e != nil && e.owns():
+			s.reinstate(m, e, was, founder)
+		case was == peer.Revoked, was == peer.Left:
+			m.State, m.silent = was, true
+		default:
+			m.State, m.Reason = peer.Suspended, "it had no place when the TTP was restored"
+		}
+		if m.Version > 0 {
+			s.everActive++
+		}
+	}
+}
+
+// learn takes over what a census shows of a member, whatever its standing. The caller holds mu.
+func (s *Server) learn(m *member, e *entry) {
+	if len(e.namedBy) > 0 {
+		m.Version = max(m.Version, 1)
+	}
+	if e.report == nil {
+		return
+	}
+	m.Address = e.Address
+	if c := e.Certificate; c != nil {
+		m.Version, m.Hardware, m.TPM = max(m.Version, c.Version), c.Hardware(), c.TPM
+		s.setKey(m, e.key)
+	}
+}
+
+// reinstate gives a member the range that the network says it has. One that
+// cannot carry on is then put out the usual way, which moves its range safely.
+func (s *Server) reinstate(m *member, e *entry, was peer.State, founder bool) {
+	m.State, m.Placed, m.ViewDue = peer.Active, true, true
+	s.graph.add(m.ID)
+	s.active.put(m.position(), m)
+	switch c := e.certificate(); {
+	case c == nil:
+		m.Counted.Right = e.right
+	case m.Hardware == guard.HardwareTPM:
+		m.Counted, m.recount = setting{skipgraph.Level{Left: c.Left, Right: c.Right}, c.Stint, c.LeftStint}, true
+		fallthrough
+	default:
+		m.Live = []issued{{Certificate: *c}}
+	}
+	switch {
+	case was == peer.Revoked:
+		s.displace(m, was, m.Reason)
+	case m.Live == nil || !e.obeyed:
+		s.displace(m, peer.Suspended, "it did not answer the restored TTP")
+	case e.Stint < max(m.Stint, 1): // It has yet to hear of its part of the directory.
+		m.Reason, m.Stint, m.Custodian, m.Founder = "", max(m.Stint+1, s.header.leastStint()), founder, founder
+	default:
+		m.Reason, m.Stint, m.Custodian = "", e.Stint, e.Custodian
+	}
+	if m.Custodian {
+		s.custodians.put(m.position(), m)
+	}
+}
+
+// acknowledge returns the member with an ID that this TTP must once have given
+// out. If it has forgotten that, the member has no key yet. The caller holds mu.
+func (s *Server) acknowledge(id skipgraph.ID) *member {
+	if m := s.member(id); m != nil {
+		return m
+	}
+	return s.add(record{ID: id, SigningKey: s.signingKey(id), Hardware: guard.HardwareSoftware, State: peer.Suspended})
+}
+
+// recognise returns the member that has a party's key, or nil. After a restore
+// that includes software nodes that joined since the backup. The caller holds mu.
+func (s *Server) recognise(from peer.Party) *member {
+	if m := s.byKey[from.Key]; m != nil || s.header.Restored == 0 {
+		return m
+	}
+	id := s.secrets.id(guard.HardwareSoftware, from.Key[:])
+	m := s.member(id)
+	if m == nil && from.Role == peer.Node && from.ID == id {
+		m = s.acknowledge(id)
+		m.Held = true
+	}
+	if m == nil || m.Key != (peer.Key{}) {
+		return nil
+	}
+	s.setKey(m, from.Key)
+	s.save(m)
+	return m
+}
+
+// Readmit lets a member return that has been held out since a restore.
+func (s *Server) Readmit(by string, id skipgraph.ID) (pub Member, err error) {
+	err = s.update(func() error {
+		m := s.member(id)
+		switch {
+		case s.header.Recovering:
+			return errRecovering
+		case m == nil:
+			return fault.NotFound.Errorf("no node has the ID %s", id)
+		case m.bound() == peer.Revoked:
+			return m.admissible()
+		case m.Held:
+			m.Held = false
+			s.save(m)
+			s.audit(by, "node-readmitted", id.String(), "")
+		}
+		pub = m.public()
+		return nil
+	})
+	return pub, err
+}

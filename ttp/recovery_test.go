@@ -1,0 +1,330 @@
+package ttp
+
+import (
+	"os"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/peertest"
+	dirrecord "github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/record/recordtest"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+func withBackups(t *testing.T, f func(*testing.T, *world)) {
+	synctest.Test(t, func(t *testing.T) { f(t, durableWorld(t, nil)) })
+}
+
+func (w *world) backup() []byte {
+	data, err := w.Backup("test")
+	must(w.t, err)
+	return data
+}
+
+// restore wipes the TTP's folder, and starts from the backup.
+func (w *world) restore(backup []byte) {
+	_ = w.Close()
+	must(w.t, os.RemoveAll(w.dir))
+	_, err := Restore(w.t.Context(), backup, w.config())
+	must(w.t, err)
+	w.open()
+}
+
+// expel revokes a node, and waits for the network to close the gap.
+func (w *world) expel(i int) *node.Node {
+	n := w.nodes[i]
+	_, err := w.Revoke(w.t.Context(), "test", n.ID(), "stolen")
+	must(w.t, err)
+	w.nodes = slices.Delete(w.nodes, i, i+1)
+	w.grow(0)
+	return n
+}
+
+func (w *world) wantState(id skipgraph.ID, state peer.State, held bool) {
+	w.t.Helper()
+	if r := w.recordOf(id); r.State != state || r.Held != held {
+		w.t.Errorf("%s is %s, held %v (%s), want %s, held %v", id, r.State, r.Held, r.Reason, state, held)
+	}
+}
+
+// wantWhole checks that the world's nodes, and only they, own the ring.
+func (w *world) wantWhole() {
+	w.t.Helper()
+	var ids []skipgraph.ID
+	for _, n := range w.nodes {
+		ids = append(ids, n.ID())
+	}
+	slices.Sort(ids)
+	for i, id := range ids {
+		w.wantState(id, peer.Active, false)
+		w.wantOwner(w.nodes[0], ids[(i+1)%len(ids)]-1, id)
+	}
+}
+
+// watchVersions fails the test if a node is issued two certificates of one version.
+func (w *world) watchVersions() {
+	var mu sync.Mutex
+	issued := map[[2]uint64]guard.Certificate{}
+	peertest.Intercept(&w.net, peer.Issue, func(_ string, g peer.Grant, _ *peer.None) {
+		mu.Lock()
+		defer mu.Unlock()
+		c := g.Certificate
+		key := [2]uint64{uint64(c.Node), c.Version}
+		if earlier, ok := issued[key]; ok && earlier != c {
+			w.t.Errorf("version %d of %s is issued twice", c.Version, c.Node)
+		}
+		issued[key] = c
+	})
+}
+
+func TestAnOldBackupCatchesUpWithTheNetwork(t *testing.T) {
+	withBackups(t, func(t *testing.T, w *world) {
+		w.watchVersions()
+		w.grow(5)
+		invite, token, backup := w.invite(), w.tokenOnFile(), w.backup()
+
+		w.addWith(invite)
+		w.grow(8)
+		r := &dirrecord.Record{Name: "name", Value: []byte("value"), Sequence: 1}
+		must(t, r.Sign(w.Trust().Network(), recordtest.Key("publisher")))
+		time.Sleep(10 * time.Second) // for the newcomers to catch up on the directory
+		_, err := w.nodes[0].Put(t.Context(), r, make([]byte, guard.MinNonce))
+		must(t, err)
+		old, young := w.expel(0), w.expel(len(w.nodes)-1)
+		stints := map[skipgraph.ID]uint64{}
+		for _, n := range w.nodes {
+			stints[n.ID()] = w.recordOf(n.ID()).Stint
+		}
+
+		w.restore(backup)
+		w.grow(7)
+		w.wantWhole()
+		for id, stint := range stints {
+			if got := w.recordOf(id).Stint; got != stint {
+				t.Errorf("%s had to join again: its stint went from %d to %d", id, stint, got)
+			}
+		}
+		for _, n := range []*node.Node{old, young} {
+			w.wantState(n.ID(), peer.Revoked, false)
+			_, err := w.Readmit("test", n.ID())
+			wantError(t, err, "revoked: stolen")
+		}
+		if a, err := w.nodes[1].Get(t.Context(), r.Name, make([]byte, guard.MinNonce)); err != nil || !a.Present() {
+			t.Errorf("the record is lost: %v", err)
+		}
+		_, err = w.start(node.Config{Listen: "again:1", Invite: invite})
+		wantError(t, err, "the invite is unknown")
+		if w.Authorize(token) || !w.Authorize(w.tokenOnFile()) {
+			t.Error("the backup's token is back")
+		}
+		log, _ := w.Audit(0, 100)
+		if !slices.ContainsFunc(log, func(e AuditEntry) bool {
+			return e.Action == "recovered" && e.Detail == "6 members carry on, 2 were revoked since the backup, 0 are held"
+		}) {
+			t.Errorf("the audit log does not tell of it: %+v", log)
+		}
+	})
+}
+
+// No node remembers what versions this one had, so only the floor keeps them from coming again.
+func TestTheSameBackupTwiceRepeatsNoVersion(t *testing.T) {
+	withBackups(t, func(t *testing.T, w *world) {
+		w.watchVersions()
+		w.grow(5)
+		backup := w.backup()
+		w.grow(6)
+		for range 2 {
+			must(t, w.Close())
+			must(t, w.nodes[0].Close())
+			w.restore(backup)
+			w.until("the TTP has recovered", func() bool { return w.Ready() == nil })
+			w.wantState(w.nodes[1].ID(), peer.Active, false)
+			w.nodes[0] = w.reboot(w.nodes[0])
+			w.until("it is back", func() bool { r := w.recordOf(w.nodes[0].ID()); return r.Placed && r.State == peer.Active })
+			w.grow(6)
+		}
+		w.wantWhole()
+	})
+}
+
+func TestARevokedNodeThatNobodyRecallsIsHeld(t *testing.T) {
+	withBackups(t, func(t *testing.T, w *world) {
+		peertest.Intercept(&w.net, peer.Recall, func(_ string, _ peer.None, r *peer.Recollection) { r.Revocations = nil })
+		w.grow(5)
+		backup := w.backup()
+		// It stops first, and so keeps its certificate, and its shares.
+		must(t, w.nodes[0].Close())
+		gone := w.expel(0)
+		must(t, w.Close())
+		back := w.reboot(gone)
+		w.restore(backup)
+		w.grow(4)
+		time.Sleep(20 * time.Second)
+		w.restart()
+		w.wantState(gone.ID(), peer.Suspended, true)
+		w.wantWhole()
+		_, err := w.register(t.Context(), peer.Party{Key: w.recordOf(gone.ID()).Key}, peer.Registration{})
+		wantError(t, err, "admin readmit")
+		if back.Status().Certificate != nil {
+			t.Error("it still has its certificate")
+		}
+	})
+}
+
+func TestNodesThatWereAwayReturnOnceReadmitted(t *testing.T) {
+	withBackups(t, func(t *testing.T, w *world) {
+		w.grow(5)
+		backup := w.backup()
+		w.grow(6)
+		away := []*node.Node{w.nodes[0], w.nodes[5]} // the backup knows only the first
+		w.nodes = w.nodes[1:5]
+		for _, n := range away {
+			must(t, n.Leave(t.Context()))
+			must(t, n.Close())
+		}
+		w.grow(0)
+		w.restore(backup)
+		for _, n := range away {
+			w.nodes = append(w.nodes, w.reboot(n))
+		}
+		time.Sleep(10 * time.Second)
+		for _, n := range away {
+			w.wantState(n.ID(), peer.Suspended, true)
+			_, err := w.Readmit("test", n.ID())
+			must(t, err)
+		}
+		w.grow(0)
+		w.wantWhole()
+	})
+}
+
+func TestRecoveryWaitsForMostNodes(t *testing.T) {
+	withBackups(t, func(t *testing.T, w *world) {
+		cut := w.cuttable()
+		w.grow(5)
+		backup := w.backup()
+		w.grow(6)
+		cut(isolate("ttp:1", w.nodes[0].Addr()))
+		w.restore(backup)
+		time.Sleep(20 * time.Second)
+		w.restart()
+		wantError(t, w.Ready(), "still asking")
+		_, err := w.register(t.Context(), peer.Party{}, peer.Registration{Invite: w.invite()})
+		wantError(t, err, "still asking")
+		cut(nil)
+		w.grow(0)
+		w.wantWhole()
+	})
+}
+
+func TestRecoveryAfterEveryCertificateHasExpired(t *testing.T) {
+	simulateWith(t, Params{Lease: minLease}, func(t *testing.T, w *world) {
+		w.grow(4)
+		backup := w.backup()
+		w.grow(5)
+		must(t, w.Close())
+		time.Sleep(minLease + time.Second)
+		w.durable = true
+		w.restore(backup)
+		w.grow(0)
+		w.wantWhole()
+	})
+}
+
+func TestALiarCannotShapeTheRecovery(t *testing.T) {
+	for name, lie := range map[string]func(r *peer.Recollection, victim *node.Node, w *world){
+		"a certificate for the whole ring": func(r *peer.Recollection, _ *node.Node, _ *world) {
+			r.Certificate.Right, r.Certificate.NotBefore = r.Certificate.Node-1, r.Certificate.NotAfter
+		},
+		"a revocation of its own making": func(r *peer.Recollection, victim *node.Node, w *world) {
+			forged := &dirrecord.Record{Name: dirrecord.RevocationName(victim.ID()), Sequence: 1}
+			_ = forged.Sign(w.Trust().Network(), recordtest.Key("liar"))
+			r.Revocations = append(r.Revocations, nil, forged)
+		},
+		"another's key": func(r *peer.Recollection, victim *node.Node, w *world) {
+			var stored struct{ Issued peer.Identity }
+			_, _ = w.folders[victim].Load("identity", &stored)
+			r.TLS = stored.Issued.TLS
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withBackups(t, func(t *testing.T, w *world) {
+				w.grow(5)
+				liar, victim := w.nodes[0], w.nodes[1]
+				peertest.Intercept(&w.net, peer.Recall, func(addr string, _ peer.None, r *peer.Recollection) {
+					if addr == liar.Addr() {
+						lie(r, victim, w)
+					}
+				})
+				key := w.recordOf(liar.ID()).Key
+				w.restore(w.backup())
+				w.until("the TTP has recovered", func() bool { return w.Ready() == nil })
+				w.nodes = w.nodes[1:]
+				for _, n := range w.nodes {
+					if r := w.recordOf(n.ID()); !r.Placed {
+						t.Errorf("%s is out: %s", r.ID, r.Reason)
+					}
+				}
+				if w.recordOf(liar.ID()).Key != key {
+					t.Error("the liar has another key")
+				}
+			})
+		})
+	}
+}
+
+// A change was under way when the TTP was lost, and the guards still hold the shares of both sides.
+func TestRecoveryRetiresWhatItDoesNotKnow(t *testing.T) {
+	withBackups(t, func(t *testing.T, w *world) {
+		w.grow(4)
+		backup, dealt := w.backup(), make(chan guard.Certificate, 100)
+		peertest.Intercept(&w.net, peer.Deal, func(_ string, d peer.Duty, _ *peer.None) {
+			dealt <- d.Ward.Certificate
+			time.Sleep(time.Second)
+		})
+		w.add()
+		stray := <-dealt
+		must(t, w.Close())
+		w.net.Wrap(func(_ string, genuine peer.Handler) peer.Handler { return genuine })
+		w.restore(backup)
+		w.nodes = w.nodes[:4]
+		w.grow(0)
+		for _, n := range w.nodes {
+			var stored struct{ Duties []peer.Duty }
+			_, err := w.folders[n].Load("state", &stored)
+			must(t, err)
+			if slices.ContainsFunc(stored.Duties, func(d peer.Duty) bool { return d.Ward.Certificate == stray }) {
+				t.Errorf("%s still holds a share that the TTP does not know of", n.ID())
+			}
+		}
+	})
+}
+
+func TestStrictSearchesOutlastARestore(t *testing.T) {
+	p := newPlant(t, "")
+	p.growTPMs(4)
+	backup := p.backup()
+	p.growTPMs(5)
+	p.durable = true
+	p.restore(backup)
+	p.grow(0)
+	p.wantWhole()
+	for _, n := range p.nodes {
+		_, err := p.nodes[0].SearchStrict(t.Context(), n.ID(), make([]byte, guard.MinNonce))
+		must(t, err)
+	}
+}
+
+// reboot starts a stopped node from its folder, with nothing of the directory.
+func (w *world) reboot(n *node.Node) *node.Node {
+	again, err := w.startFrom(w.folders[n], node.Config{Listen: n.Addr()})
+	must(w.t, err)
+	w.folders[again] = w.folders[n]
+	return again
+}

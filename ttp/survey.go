@@ -1,0 +1,217 @@
+package ttp
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/x509"
+	"errors"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/evidence"
+	"github.com/skipguard/skipguard/internal/peer"
+	dirrecord "github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A survey is what the nodes tell a TTP that was restored from a backup.
+// Until it is over the TTP certifies nothing, since any range that it believes
+// free may have been given away.
+type survey struct {
+	mu sync.Mutex
+	// leads are where nodes may be, and whether the TTP has called there.
+	leads       map[peer.Dest]lead
+	reports     map[skipgraph.ID]*report
+	revocations map[skipgraph.ID]*dirrecord.Record
+	// placed are those that had a place in the backup, and callers those that have called since.
+	placed, callers map[skipgraph.ID]bool
+}
+
+type lead struct {
+	id    skipgraph.ID
+	tried bool
+}
+
+// A report is a recollection whose TLS certificate and certificate are genuine,
+// though they may be old.
+type report struct {
+	peer.Recollection
+	key peer.Key
+}
+
+// newSurvey starts from the backup's members. The caller holds mu.
+func (s *Server) newSurvey() *survey {
+	v := &survey{
+		leads: map[peer.Dest]lead{}, reports: map[skipgraph.ID]*report{},
+		revocations: map[skipgraph.ID]*dirrecord.Record{}, placed: map[skipgraph.ID]bool{}, callers: map[skipgraph.ID]bool{},
+	}
+	for m := range s.members.from(0) {
+		if m.Placed {
+			// Its TLS certificate may have run out, or its TPM have enrolled with a new key.
+			v.placed[m.ID], v.leads[m.dest()] = true, lead{id: m.ID}
+			v.follow(m.contact())
+		}
+	}
+	return v
+}
+
+// follow notes a lead. The caller holds the survey's mu.
+func (v *survey) follow(c peer.Contact) {
+	if _, known := v.leads[c.Dest()]; !known && peer.CheckAddress(c.Addr) == nil {
+		v.leads[c.Dest()] = lead{id: c.ID}
+	}
+}
+
+// expected returns the nodes that reported certificates name or, while there
+// are none, the backup's. The caller holds the survey's mu.
+func (v *survey) expected() map[skipgraph.ID]bool {
+	ids := map[skipgraph.ID]bool{}
+	for id, r := range v.reports {
+		if r.Certificate != nil && v.revocations[id] == nil {
+			ids[id] = true
+			for _, other := range named(*r.Certificate) {
+				ids[other] = true
+			}
+		}
+	}
+	if len(ids) == 0 {
+		return v.placed
+	}
+	return ids
+}
+
+// canvass runs the survey until all that are expected have reported, or most
+// have and the rest stay silent, or every certificate must have expired.
+func (s *Server) canvass(ctx context.Context, v *survey) error {
+	var lastWarning time.Time
+	for began, lastNews := time.Now(), time.Now(); ctx.Err() == nil; {
+		if s.round(ctx, v) {
+			lastNews = time.Now()
+			continue
+		}
+		v.mu.Lock()
+		expected, missing := v.expected(), 0
+		for id := range expected {
+			if v.reports[id] == nil {
+				missing++
+			}
+		}
+		v.mu.Unlock()
+		quiet := time.Since(lastNews) >= s.env.Silence
+		if missing == 0 || quiet && 2*missing < len(expected) || time.Since(began) > s.lease {
+			break
+		}
+		if quiet && time.Since(lastWarning) > time.Minute {
+			s.log.Warn("waiting for most nodes to answer", "expected", len(expected), "missing", missing)
+			lastWarning = time.Now()
+		}
+		peer.Pause(ctx, s.env.Silence/triesPerSilence)
+	}
+	return ctx.Err()
+}
+
+// round calls each new lead, and again those of expected nodes. It reports
+// whether any node answered for the first time.
+func (s *Server) round(ctx context.Context, v *survey) (news bool) {
+	v.mu.Lock()
+	before, expected, due := len(v.reports), v.expected(), map[peer.Dest]skipgraph.ID{}
+	for to, l := range v.leads {
+		if v.reports[l.id] == nil && (!l.tried || expected[l.id]) {
+			due[to], v.leads[to] = l.id, lead{l.id, true}
+		}
+	}
+	v.mu.Unlock()
+	var calls errgroup.Group
+	calls.SetLimit(maxRecalls)
+	for to, id := range due {
+		calls.Go(func() error {
+			err := s.once(ctx, to, func(ctx context.Context, to peer.Dest) error { return s.interview(ctx, v, id, to) })
+			s.log.Debug("asked a node what it recalls", "node", id, "error", err)
+			return nil
+		})
+	}
+	_ = calls.Wait()
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return len(v.reports) > before
+}
+
+func (s *Server) interview(ctx context.Context, v *survey, id skipgraph.ID, to peer.Dest) error {
+	said, err := peer.Recall.Call(ctx, s.transport, to, peer.None{})
+	if err != nil {
+		return err
+	}
+	r, err := s.checkReport(id, said)
+	if err != nil {
+		return err
+	}
+	// Where it answered is known to work, which what it says of itself is not.
+	r.Address.Addr = to.Addr
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.reports[id] != nil {
+		return nil
+	}
+	v.reports[id] = r
+	for _, c := range said.Contacts[:min(len(said.Contacts), maxLeads)] {
+		v.follow(c)
+	}
+	known := map[string]bool{}
+	for _, revocation := range v.revocations {
+		known[revocation.Name] = true
+	}
+	for _, revocation := range said.Revocations {
+		if revocation != nil && !known[revocation.Name] {
+			if culprit, err := revocation.Revokes(s.trust); err == nil {
+				v.revocations[culprit] = revocation
+			}
+		}
+	}
+	r.Contacts, r.Revocations = nil, nil
+	return nil
+}
+
+func (s *Server) checkReport(id skipgraph.ID, said peer.Recollection) (*report, error) {
+	leaf, err := x509.ParseCertificate(said.TLS)
+	if err != nil {
+		return nil, err
+	}
+	key, ok := leaf.PublicKey.(ed25519.PublicKey)
+	if !ok || leaf.Subject.CommonName != id.String() || leaf.CheckSignatureFrom(s.trust.CA()) != nil {
+		return nil, errors.New("it shows a TLS certificate that is not its own")
+	}
+	if c := said.Certificate; c != nil {
+		authority := s.secrets.authorityKey.Public().(ed25519.PublicKey)
+		if c.Node != id || !ed25519.Verify(authority, evidence.DealingMessage(s.trust.Network(), *c, said.ShareKeys), said.Dealt[:]) {
+			return nil, errors.New("it shows a certificate that is not its own")
+		}
+	}
+	return &report{said, peer.Key(key)}, nil
+}
+
+// named returns the other nodes that were members when c was made. One may come twice.
+func named(c guard.Certificate) []skipgraph.ID {
+	return append([]skipgraph.ID{c.Left, c.Right}, c.Guards[:]...)
+}
+
+// noting takes a node that calls during the survey for a lead. That finds the
+// network even if none of the backup's members is left in it.
+func noting(s *Server, hello handler[peer.Greeting, peer.Standing]) handler[peer.Greeting, peer.Standing] {
+	return func(ctx context.Context, from peer.Party, g peer.Greeting) (peer.Standing, error) {
+		s.mu.Lock()
+		v := s.survey
+		s.mu.Unlock()
+		if v != nil && from.Role == peer.Node {
+			v.mu.Lock()
+			if !v.callers[from.ID] {
+				v.callers[from.ID] = true
+				v.follow(peer.Contact{ID: from.ID, Addr: g.Address.Addr})
+			}
+			v.mu.Unlock()
+		}
+		return hello(ctx, from, g)
+	}
+}
