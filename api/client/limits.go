@@ -15,4 +15,6 @@ const (
 	requestTimeout = 12 * time.Second
 	// leaveTimeout does the same for a leave, which waits for a handover.
 	leaveTimeout = 30 * time.Second
+	// idleTimeout closes an unused connection before the server would.
+	idleTimeout = 90 * time.Second
 )

@@ -3,7 +3,6 @@ package client
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -15,6 +14,7 @@ import (
 	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/fresh"
 	"github.com/skipguard/skipguard/internal/wire/problem"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -135,8 +135,7 @@ func (q question[T]) classify(err error) error {
 
 func (q question[T]) askOne(ctx context.Context, trust *guard.Trust, node server) (none T, raw []byte, err error) {
 	expect := q.expect
-	expect.Nonce = make([]byte, guard.MinNonce)
-	_, _ = rand.Read(expect.Nonce) // It never fails.
+	expect.Nonce = fresh.Nonce()
 	query := url.Values{"nonce": {hex.EncodeToString(expect.Nonce)}}
 	maps.Copy(query, q.query)
 	raw, err = node.call(ctx, cmp.Or(q.method, http.MethodGet), q.path, query, q.body)

@@ -112,6 +112,9 @@ func parseProblem(status int, reply []byte) *Problem {
 	if json.Unmarshal(reply, &p) != nil || p.Type == "" || p.Detail == "" {
 		p = Problem{Type: "about:blank", Title: http.StatusText(status)}
 		p.Detail = fmt.Sprintf("HTTP %d %s: check that this is the URL of a Skipguard API", status, p.Title)
+		if bytes.Contains(reply, []byte("HTTP request to an HTTPS server")) {
+			p.Detail = "this server speaks HTTPS: begin its URL with https://"
+		}
 	}
 	p.Status = status
 	return &p

@@ -10,6 +10,7 @@ import (
 // adminFlags say which TTP the admin commands call.
 type adminFlags struct {
 	url, tokenFile string
+	ca             caFlag
 }
 
 func adminCommand(out *output) *cobra.Command {
@@ -18,6 +19,7 @@ func adminCommand(out *output) *cobra.Command {
 		adminInviteCommand(out, flags), adminNodesCommand(out, flags), adminRevokeCommand(out, flags), adminEvidenceCommand(out, flags))
 	cmd.PersistentFlags().StringVar(&flags.url, "admin", demoURL, "the `URL` of the TTP's admin API")
 	cmd.PersistentFlags().StringVar(&flags.tokenFile, "token-file", demoPath(ttp.TokenFile), "the `FILE` that holds the admin token")
+	flags.ca.add(cmd, cmd.PersistentFlags())
 	return cmd
 }
 
@@ -26,5 +28,9 @@ func (f *adminFlags) client() (*client.Admin, error) {
 	if err != nil {
 		return nil, err
 	}
-	return client.NewAdmin(client.AdminConfig{URL: f.url, Token: string(token)})
+	transport, err := f.ca.transport()
+	if err != nil {
+		return nil, err
+	}
+	return client.NewAdmin(client.AdminConfig{URL: f.url, Token: string(token), Transport: transport})
 }

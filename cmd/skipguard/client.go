@@ -18,6 +18,7 @@ import (
 type clientFlags struct {
 	nodes []string
 	trust trustFlag
+	ca    caFlag
 	file  string
 	// tokens are set for a write.
 	tokens []string
@@ -27,6 +28,7 @@ func (f *clientFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringSliceVar(&f.nodes, "node", []string{demoURL}, "the `URLS` of nodes to try in turn, separated by commas")
 	cmd.Flags().StringVar(&f.file, "out", "", "save the answer to `FILE`, for \"skipguard verify\"")
 	f.trust.add(cmd)
+	f.ca.add(cmd, cmd.Flags())
 }
 
 func (f *clientFlags) client() (*client.Client, error) {
@@ -34,7 +36,11 @@ func (f *clientFlags) client() (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return client.New(client.Config{Trust: trust, Nodes: f.nodes, Tokens: f.tokens})
+	transport, err := f.ca.transport()
+	if err != nil {
+		return nil, err
+	}
+	return client.New(client.Config{Trust: trust, Nodes: f.nodes, Tokens: f.tokens, Transport: transport})
 }
 
 // explain adds a hint to a client's error if nothing replied at the default URL.

@@ -20,13 +20,12 @@ import (
 )
 
 type demo struct {
-	out    *output
-	log    *slog.Logger
-	nodes  int
-	swtpm  bool
-	listen string
-	data   folderFlag
-	hosts  hostsFlag
+	out   *output
+	log   *slog.Logger
+	nodes int
+	swtpm bool
+	data  folderFlag
+	http  listenerFlags
 }
 
 func demoCommand(out *output) *cobra.Command {
@@ -37,26 +36,24 @@ func demoCommand(out *output) *cobra.Command {
 		Long: `Run a TTP and a network of nodes on loopback sockets, behind one API.
 Started again on the same data folder, it brings the same network back.`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return d.run(cmd.Context()) },
+		RunE: func(cmd *cobra.Command, _ []string) error { return d.run(cmd) },
 	}
 	cmd.Flags().IntVar(&d.nodes, "nodes", 32, "run at least `N` nodes")
-	cmd.Flags().StringVar(&d.listen, "listen", demoListen, "serve the API on `ADDR`")
 	cmd.Flags().BoolVar(&d.swtpm, "swtpm", false, "give each node a software TPM, for strict searches; needs swtpm and swtpm_setup")
 	d.data.add(cmd, "keep the network in this folder")
-	d.hosts.add(cmd)
+	d.http.add(cmd, "listen", demoListen, "serve the API on `ADDR`")
+	d.http.addSearches(cmd)
+	d.http.addAdmin(cmd)
 	d.log = addLogFlag(cmd, out, slog.LevelError)
 	return cmd
 }
 
-func (d *demo) run(ctx context.Context) error {
+func (d *demo) run(cmd *cobra.Command) error {
+	ctx := cmd.Context()
 	if d.nodes < guard.MinMembers || d.nodes > api.MaxDemoNodes {
 		return fault.BadInput.Errorf("--nodes must be from %d to %d: a smaller network is still forming, as each node needs three guards", guard.MinMembers, api.MaxDemoNodes)
 	}
-	apiConfig, err := d.hosts.config(d.log)
-	if err != nil {
-		return err
-	}
-	l, err := listen(ctx, "listen", d.listen)
+	l, err := d.http.listen(cmd, d.log)
 	if err != nil {
 		return err
 	}
@@ -67,7 +64,7 @@ func (d *demo) run(ctx context.Context) error {
 	if err != nil {
 		return unlessInterrupted(ctx, err)
 	}
-	err = l.serve(ctx, api.Demo(c, apiConfig), d.log, c.TTP().Done(), func() error {
+	err = l.serve(ctx, api.Demo(c, l.config), c.TTP().Done(), func() error {
 		if err := d.settle(ctx, c); err != nil {
 			return err
 		}

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -11,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/skipguard/skipguard/guard"
-	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/textfile"
 	"github.com/skipguard/skipguard/ttp"
@@ -102,27 +100,4 @@ func refuseEmpty(cmd *cobra.Command, names ...string) error {
 		}
 	}
 	return nil
-}
-
-// addLogFlag returns a logger that follows --log-level.
-func addLogFlag(cmd *cobra.Command, out *output, initial slog.Level) *slog.Logger {
-	level := new(slog.Level)
-	cmd.Flags().TextVar(level, "log-level", initial, "log from this `LEVEL` up: debug, info, warn or error")
-	return slog.New(slog.NewTextHandler(out.stderr, &slog.HandlerOptions{Level: level}))
-}
-
-// A hostsFlag lists the names under which a proxy may reach a loopback listener.
-type hostsFlag []string
-
-func (f *hostsFlag) add(cmd *cobra.Command) {
-	cmd.Flags().StringSliceVar((*[]string)(f), "allow-host", nil, "on loopback, also answer HTTP requests for these host `NAMES`, as from a reverse proxy")
-}
-
-func (f *hostsFlag) config(log *slog.Logger) (api.Config, error) {
-	for _, name := range *f {
-		if strings.ContainsAny(name, "/*") {
-			return api.Config{}, fault.BadInput.Errorf("--allow-host takes plain names, like skipguard.example.org, not %q", name)
-		}
-	}
-	return api.Config{Log: log, Hosts: *f}, nil
 }

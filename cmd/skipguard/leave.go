@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -23,11 +24,15 @@ import (
 // instanceFile is in a node's folder while it runs, and stays after a kill -9.
 const instanceFile = "api.json"
 
+// instanceFormat is the version of its contents.
+const instanceFormat = 1
+
 // An instance is one run of a node. Its key is new for each, so whatever has
 // taken over the port in a stale file cannot pass for the node.
 type instance struct {
-	URL string `json:"url"`
-	Key string `json:"key"`
+	Format int    `json:"format"`
+	URL    string `json:"url"`
+	Key    string `json:"key"`
 }
 
 func (i instance) write(path string) error {
@@ -47,10 +52,16 @@ func readInstance(dir string) (i instance, err error) {
 	if errors.Is(err, os.ErrNotExist) {
 		return i, fault.NoAnswer.Errorf("no node runs in %s: start it, as it must hand over its wards to leave, or use \"skipguard admin revoke\"", dir)
 	}
-	if err == nil && (json.Unmarshal(text, &i) != nil || i.URL == "" || i.Key == "") {
-		err = fault.BadInput.Errorf("%s is damaged: restart the node, which writes it anew", path)
+	if err != nil {
+		return i, err
 	}
-	return i, err
+	switch err := json.Unmarshal(text, &i); {
+	case i.Format > instanceFormat:
+		return i, fault.BadInput.Errorf("%s has format %d, and this skipguard reads only %d: use the newer one that runs the node", path, i.Format, instanceFormat)
+	case err != nil || i.URL == "" || i.Key == "":
+		return i, fault.BadInput.Errorf("%s is damaged: restart the node, which writes it anew", path)
+	}
+	return i, nil
 }
 
 func leaveCommand(out *output) *cobra.Command {
@@ -84,10 +95,12 @@ exit. That needs the TTP. Started again, the node joins under the same ID.`,
 }
 
 // oneConnection uses no proxy and never dials again, so that the token goes to
-// the very process that has shown the key.
+// the very process that has shown the key. That, and not its HTTPS certificate,
+// tells the node from others: the certificate need not name the local address.
 func oneConnection() http.RoundTripper {
 	var dialled atomic.Bool
-	return &http.Transport{MaxConnsPerHost: 1, DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+	byKey := &tls.Config{InsecureSkipVerify: true} //nolint:gosec // See above.
+	return &http.Transport{MaxConnsPerHost: 1, TLSClientConfig: byKey, DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
 		if dialled.Swap(true) {
 			return nil, errors.New("the node hung up")
 		}

@@ -3,9 +3,8 @@ package main
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"net"
-	"net/http"
+	"strings"
 
 	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/internal/fault"
@@ -15,9 +14,11 @@ import (
 // data folder, so that a port in use changes nothing.
 type listener struct {
 	socket net.Listener
+	// config is for the handler that it will serve.
+	config api.Config
 }
 
-func listen(ctx context.Context, flag, address string) (*listener, error) {
+func bind(ctx context.Context, flag, address string) (net.Listener, error) {
 	// Go would take an empty address for every interface.
 	if _, _, err := net.SplitHostPort(address); err != nil {
 		return nil, fault.BadInput.Errorf("--%s needs a host and a port, like %s, not %q", flag, demoListen, address)
@@ -26,26 +27,53 @@ func listen(ctx context.Context, flag, address string) (*listener, error) {
 	if err != nil {
 		return nil, fault.BadInput.Errorf("%w: choose another address with --%s", err, flag)
 	}
-	return &listener{socket}, nil
+	return socket, nil
 }
 
 // probe checks an address that a daemon will bind for itself, after it has
 // opened its data folder.
 func probe(ctx context.Context, flag, address string) error {
-	l, err := listen(ctx, flag, address)
-	if err == nil {
-		l.close()
+	socket, err := bind(ctx, flag, address)
+	if err != nil {
+		return err
 	}
-	return err
+	return socket.Close()
 }
 
-// url is where a client on this machine finds the listener.
-func (l *listener) url() string {
-	address := l.socket.Addr().String()
-	if host, port, _ := net.SplitHostPort(address); net.ParseIP(host).IsUnspecified() {
-		address = net.JoinHostPort("127.0.0.1", port)
+// local returns the host and port at which this machine reaches the listener.
+func (l *listener) local() (host, port string) {
+	host, port, _ = net.SplitHostPort(l.socket.Addr().String())
+	if net.ParseIP(host).IsUnspecified() {
+		host = "127.0.0.1"
 	}
-	return "http://" + address
+	return host, port
+}
+
+func (l *listener) urlAt(host, port string) string {
+	if l.config.Certificate != nil {
+		return "https://" + net.JoinHostPort(host, port)
+	}
+	return "http://" + net.JoinHostPort(host, port)
+}
+
+// url is what to tell people: the address or, if the HTTPS certificate is not
+// valid for that, a host for which it is.
+func (l *listener) url() string {
+	host, port := l.local()
+	if l.config.Certificate == nil {
+		return l.urlAt(host, port)
+	}
+	leaf := l.config.Certificate.Leaf()
+	hosts := append([]string{host}, leaf.DNSNames...)
+	for _, ip := range leaf.IPAddresses {
+		hosts = append(hosts, ip.String())
+	}
+	for _, name := range hosts {
+		if !strings.Contains(name, "*") && leaf.VerifyHostname(name) == nil {
+			return l.urlAt(name, port)
+		}
+	}
+	return l.urlAt(host, port)
 }
 
 // close releases the port, unless serve has done so.
@@ -53,34 +81,23 @@ func (l *listener) close() { _ = l.socket.Close() }
 
 // serve answers requests until ctx ends or stopped is closed, and then lets
 // those in flight finish. Meanwhile it runs announce, whose failure ends it too.
-func (l *listener) serve(ctx context.Context, handler *api.Handler, log *slog.Logger, stopped <-chan struct{}, announce func() error) error {
-	defer handler.Close()
-	server := &http.Server{
-		Handler:           handler,
-		ReadHeaderTimeout: readHeaderTimeout,
-		ReadTimeout:       readTimeout,
-		WriteTimeout:      writeTimeout,
-		IdleTimeout:       idleTimeout,
-		MaxHeaderBytes:    maxHeaderBytes,
-		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-	}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(l.socket) }()
-
+func (l *listener) serve(ctx context.Context, handler *api.Handler, stopped <-chan struct{}, announce func() error) error {
+	serving, stop := context.WithCancel(ctx)
+	defer stop()
+	ended := make(chan error, 1)
+	go func() {
+		defer stop()
+		ended <- handler.Serve(serving, l.socket)
+	}()
 	err := announce()
 	if err == nil {
 		select {
-		case err = <-failed:
 		case <-stopped:
-		case <-ctx.Done():
+		case <-serving.Done():
 		}
 	}
-	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
-	defer cancel()
-	if server.Shutdown(drain) != nil {
-		err = errors.Join(err, server.Close())
-	}
-	return unlessInterrupted(ctx, err)
+	stop()
+	return unlessInterrupted(ctx, errors.Join(err, <-ended))
 }
 
 // unlessInterrupted drops an error that a signal caused: a daemon that is told

@@ -82,6 +82,7 @@ Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answe
 		benchCommand(out),
 		versionCommand(out),
 	)
+	addCompletions(root)
 	return root
 }
 

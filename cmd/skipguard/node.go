@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -14,18 +15,17 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/skipguard/skipguard/internal/api"
-	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 )
 
 func nodeCommand(out *output) *cobra.Command {
 	var (
-		config    node.Config
-		data      folderFlag
-		trust     trustFlag
-		apiListen string
-		hosts     hostsFlag
+		config     node.Config
+		data       folderFlag
+		trust      trustFlag
+		rest       listenerFlags
+		inviteFile string
 	)
 	cmd := &cobra.Command{
 		Use:   "node --data DIR --ttp ADDRS --trust FILE",
@@ -38,13 +38,14 @@ A signal stops it for a restart; "skipguard leave" takes it out of the network.`
 	}
 	data.add(cmd, "keep the node's identity and state in this folder")
 	trust.add(cmd)
-	hosts.add(cmd)
+	rest.add(cmd, "api-listen", nodeAPIListen, "serve the API on `ADDR`")
+	rest.addSearches(cmd)
 	flags := cmd.Flags()
 	flags.StringSliceVar(&config.TTP, "ttp", nil, "the TTP's `ADDRS`, separated by commas")
 	flags.StringVar(&config.Listen, "listen", nodeListen, "listen for other nodes on `ADDR`")
 	flags.StringVar(&config.Advertise, "advertise", "", "the `ADDR` at which others reach this node, if not that of --listen")
-	flags.StringVar(&apiListen, "api-listen", nodeAPIListen, "serve the API on `ADDR`")
 	flags.StringVar(&config.Invite, "invite", "", "spend this `TOKEN` to register; SKIPGUARD_INVITE keeps it out of process lists")
+	flags.StringVar(&inviteFile, "invite-file", "", "spend the invite in this `FILE` to register; once it is spent, the file may go")
 	flags.StringVar(&config.TPM, "tpm", "", "take the node's identity from the TPM at this `DEVICE_OR_SOCKET`, like /dev/tpmrm0")
 	flags.StringVar(&config.EKCertificate, "ek-cert", "", "the `FILE` with the TPM's EK certificate, if the TPM does not hold it")
 	quota := flags.String("quota", humanize.IBytes(node.DefaultQuota), "take records up to this `SIZE` in all, like 500MB or 2GiB")
@@ -53,7 +54,7 @@ A signal stops it for a restart; "skipguard leave" takes it out of the network.`
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		ctx := cmd.Context()
-		if err := refuseEmpty(cmd, "tpm", "ek-cert"); err != nil {
+		if err := refuseEmpty(cmd, "tpm", "ek-cert", "invite-file"); err != nil {
 			return err
 		}
 		if config.EKCertificate != "" && config.TPM == "" {
@@ -63,14 +64,18 @@ A signal stops it for a restart; "skipguard leave" takes it out of the network.`
 			return err
 		}
 		config.Dir, config.Invite = string(data), strings.TrimSpace(config.Invite)
+		if inviteFile != "" {
+			if config.Invite != "" {
+				return fault.BadInput.Errorf("there are two invites: leave out --invite-file, or --invite and SKIPGUARD_INVITE")
+			}
+			if config.Invite, err = readInvite(inviteFile, config.Dir); err != nil {
+				return err
+			}
+		}
 		if config.Trust, err = trust.read(); err != nil {
 			return err
 		}
-		apiConfig, err := hosts.config(config.Log)
-		if err != nil {
-			return err
-		}
-		l, err := listen(ctx, "api-listen", apiListen)
+		l, err := rest.listen(cmd, config.Log)
 		if err != nil {
 			return err
 		}
@@ -83,25 +88,30 @@ A signal stops it for a restart; "skipguard leave" takes it out of the network.`
 			return unlessInterrupted(ctx, err)
 		}
 		defer func() { err = errors.Join(err, n.Close()) }()
-
-		// Only now is the folder known to be this node's, and locked.
-		if apiConfig.Token, err = disk.EnsureToken(filepath.Join(config.Dir, api.NodeTokenFile)); err != nil {
-			return err
-		}
-		apiConfig.InstanceKey = rand.Text()
-		path := filepath.Join(config.Dir, instanceFile)
-		if err := (instance{l.url(), apiConfig.InstanceKey}).write(path); err != nil {
-			return err
-		}
-		defer os.Remove(path) //nolint:errcheck // A stale file does no harm.
-
-		return l.serve(ctx, api.Node(n, apiConfig), config.Log, n.Done(), func() error {
-			return out.print(
-				map[string]any{"id": n.ID(), "listen": n.Addr(), "url": l.url()},
-				fmt.Sprintf("Node\t%s\nListening\t%s\nAPI\t%s\n", n.ID(), n.Addr(), l.url()))
-		})
+		return serveNode(ctx, out, l, n, config.Dir)
 	}
 	return cmd
+}
+
+// serveNode writes into dir, which only a node that has started is known to own.
+func serveNode(ctx context.Context, out *output, l *listener, n *node.Node, dir string) error {
+	token, err := openTokenFile(filepath.Join(dir, api.NodeTokenFile), l.config.Log)
+	if err != nil {
+		return err
+	}
+	defer token.keep(ctx)()
+	l.config.Token, l.config.InstanceKey = token.current, rand.Text()
+	path := filepath.Join(dir, instanceFile)
+	if err := (instance{Format: instanceFormat, URL: l.urlAt(l.local()), Key: l.config.InstanceKey}).write(path); err != nil {
+		return err
+	}
+	defer os.Remove(path) //nolint:errcheck // A stale file does no harm.
+
+	return l.serve(ctx, api.Node(n, l.config), n.Done(), func() error {
+		return out.print(
+			map[string]any{"id": n.ID(), "listen": n.Addr(), "url": l.url()},
+			fmt.Sprintf("Node\t%s\nListening\t%s\nAPI\t%s\n", n.ID(), n.Addr(), l.url()))
+	})
 }
 
 func parseQuota(text string) (int64, error) {

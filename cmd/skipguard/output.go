@@ -4,7 +4,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/skipguard/skipguard/internal/fault"
@@ -15,6 +17,9 @@ type output struct {
 	stdout, stderr *os.File
 	json           bool
 	printed        bool
+	// jsonLog, if set, takes notes and failures too, so that each line on
+	// standard error is JSON.
+	jsonLog *slog.Logger
 }
 
 // print shows a command's one result: value with --json, and otherwise text,
@@ -35,11 +40,15 @@ func (o *output) print(value any, text string) error {
 
 // notef writes to standard error, where a failure has nowhere to be reported.
 func (o *output) notef(format string, args ...any) {
+	if o.jsonLog != nil {
+		o.jsonLog.Info(strings.TrimSpace(fmt.Sprintf(format, args...)))
+		return
+	}
 	_, _ = fmt.Fprintf(o.stderr, format, args...)
 }
 
 // interactive reports whether notes go to a terminal.
-func (o *output) interactive() bool { return isTerminal(o.stderr) }
+func (o *output) interactive() bool { return o.jsonLog == nil && isTerminal(o.stderr) }
 
 func isTerminal(f *os.File) bool {
 	info, err := f.Stat()
@@ -47,7 +56,11 @@ func isTerminal(f *os.File) bool {
 }
 
 func (o *output) fail(err error) {
-	o.notef("skipguard: %v\n", err)
+	if o.jsonLog != nil {
+		o.jsonLog.Error("failed", "error", err)
+	} else {
+		o.notef("skipguard: %v\n", err)
+	}
 	if !o.json || o.printed {
 		return
 	}

@@ -13,9 +13,9 @@ import (
 
 func ttpServeCommand(out *output) *cobra.Command {
 	var (
-		data         folderFlag
-		peers, admin string
-		hosts        hostsFlag
+		data  folderFlag
+		peers string
+		admin listenerFlags
 	)
 	cmd := &cobra.Command{
 		Use:   "serve --data DIR",
@@ -24,15 +24,11 @@ func ttpServeCommand(out *output) *cobra.Command {
 	}
 	data.add(cmd, `the folder that "ttp init" made`)
 	cmd.Flags().StringVar(&peers, "listen", ttpListen, "listen for nodes on `ADDR`")
-	cmd.Flags().StringVar(&admin, "admin-listen", ttpAdminListen, "serve the admin API on `ADDR`")
-	hosts.add(cmd)
+	admin.add(cmd, "admin-listen", ttpAdminListen, "serve the admin API on `ADDR`")
+	admin.addAdmin(cmd)
 	log := addLogFlag(cmd, out, slog.LevelInfo)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		apiConfig, err := hosts.config(log)
-		if err != nil {
-			return err
-		}
-		l, err := listen(cmd.Context(), "admin-listen", admin)
+		l, err := admin.listen(cmd, log)
 		if err != nil {
 			return err
 		}
@@ -44,7 +40,7 @@ func ttpServeCommand(out *output) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		err = l.serve(cmd.Context(), api.Admin(s, apiConfig), log, s.Done(), func() error {
+		err = l.serve(cmd.Context(), api.Admin(s, l.config), s.Done(), func() error {
 			network := s.Trust().Network().String()
 			return out.print(
 				map[string]any{"network": network, "listen": s.Addr(), "url": l.url()},

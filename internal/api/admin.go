@@ -4,11 +4,11 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/skipguard/skipguard/api/client"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
@@ -22,7 +22,7 @@ type adminAPI struct {
 
 func (r *router) addAdminRoutes(s *ttp.Server) {
 	a := adminAPI{s}
-	r.metrics.MustRegister(newEvidenceCounter(s))
+	r.metrics.MustRegister(newEvidenceCounter(s), memberGauges{s})
 	r.mux.Get("/admin", web.Handler(web.Admin).ServeHTTP)
 	admin := r.mux.With(r.requireAdmin(s))
 	admin.Get("/v1/admin/nodes", r.serve(http.StatusOK, a.members))
@@ -37,33 +37,11 @@ func (r *router) requireAdmin(s *ttp.Server) func(http.Handler) http.Handler {
 	return r.requireToken("the TTP's "+ttp.TokenFile, s.Authorize)
 }
 
-func (r *router) requireToken(file string, valid func(token string) bool) func(http.Handler) http.Handler {
-	return func(next http.Handler) http.Handler {
-		return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-			scheme, token, _ := strings.Cut(req.Header.Get("Authorization"), " ")
-			if !strings.EqualFold(scheme, "Bearer") || !valid(strings.TrimSpace(token)) {
-				w.Header().Set("WWW-Authenticate", `Bearer realm="skipguard"`)
-				r.fail(w, req, fault.Unauthorized.Errorf("the token is missing or wrong: send the one in %s as a Bearer token", file))
-				return
-			}
-			next.ServeHTTP(w, req)
-		})
+func newMember(m ttp.Member) client.Member {
+	return client.Member{
+		ID: m.ID, State: string(m.State), Reason: m.Reason, Hardware: m.Hardware, Address: m.Address, Label: m.Label,
+		Guards: list(m.Guards), Expires: m.Expires.UTC(),
 	}
-}
-
-type member struct {
-	ID       skipgraph.ID   `json:"id"`
-	State    ttp.State      `json:"state"`
-	Reason   string         `json:"reason"`
-	Hardware string         `json:"hardware"`
-	Address  string         `json:"address"`
-	Label    string         `json:"label"`
-	Guards   []skipgraph.ID `json:"guards"`
-	Expires  time.Time      `json:"expires,omitzero"`
-}
-
-func newMember(m ttp.Member) member {
-	return member{m.ID, m.State, m.Reason, m.Hardware, m.Address, m.Label, list(m.Guards), m.Expires.UTC()}
 }
 
 func (a adminAPI) members(req *http.Request) (any, error) {
@@ -76,13 +54,13 @@ func (a adminAPI) members(req *http.Request) (any, error) {
 		return nil, err
 	}
 	page, next := a.ttp.Members(after, limit)
-	nodes := make([]member, len(page))
+	nodes := make([]client.Member, len(page))
 	for i, m := range page {
 		nodes[i] = newMember(m)
 	}
 	return struct {
-		Nodes []member      `json:"nodes"`
-		Next  *skipgraph.ID `json:"next"`
+		Nodes []client.Member `json:"nodes"`
+		Next  *skipgraph.ID   `json:"next"`
 	}{nodes, next}, nil
 }
 
@@ -101,21 +79,12 @@ func (a adminAPI) revoke(req *http.Request) (any, error) {
 	return newMember(m), err
 }
 
-type invite struct {
-	// Token is known only when the invite is made.
-	Token   string    `json:"token,omitempty"`
-	ID      string    `json:"id"`
-	Label   string    `json:"label"`
-	Created time.Time `json:"created"`
-	Expires time.Time `json:"expires"`
-}
-
-func newInvite(token string, i ttp.Invite) invite {
-	return invite{token, i.ID, i.Label, i.Created.UTC(), i.Expires.UTC()}
+func newInvite(token string, i ttp.Invite) client.Invite {
+	return client.Invite{Token: token, ID: i.ID, Label: i.Label, Created: i.Created.UTC(), Expires: i.Expires.UTC()}
 }
 
 func (a adminAPI) invites(*http.Request) (any, error) {
-	invites := []invite{}
+	invites := []client.Invite{}
 	for _, i := range a.ttp.Invites() {
 		invites = append(invites, newInvite("", i))
 	}

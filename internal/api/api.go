@@ -36,8 +36,14 @@ type Config struct {
 	// Hosts are the names, besides localhost, under which requests may arrive
 	// on loopback: those of a reverse proxy on the same machine.
 	Hosts []string
-	// Token is what [Node] asks of its operator. If it is empty, nobody passes.
-	Token string
+	// Certificate makes [Handler.Serve] speak HTTPS. It may be nil.
+	Certificate *KeyPair
+	// RateLimit is how many searches a second one client may make. Zero lifts
+	// every limit per client but that on wrong tokens.
+	RateLimit int
+	// Token returns what [Node] now asks of its operator. If it is nil, or
+	// returns nothing, nobody passes.
+	Token func() string
 	// InstanceKey is a secret of this run, by which a client that has it too can
 	// tell this [Node] from any other server before it sends the token.
 	InstanceKey string
@@ -45,10 +51,12 @@ type Config struct {
 	MaxNodes int
 }
 
-// A Handler serves one listener. Close it once its server has stopped.
+// A Handler serves one listener. Call [Handler.Serve] or, under a server of
+// your own, close it once that has stopped.
 type Handler struct {
 	http.Handler
-	hub *hub.Hub
+	router *router
+	hub    *hub.Hub
 }
 
 // Close ends the WebSockets, which [http.Server.Shutdown] leaves alone, and
@@ -71,7 +79,7 @@ func Node(n *node.Node, config Config) *Handler {
 	})
 	r.addOwnRoutes(a, config)
 	n.Watch(a.changed)
-	return &Handler{r.mux, a.hub}
+	return &Handler{r.mux, r, a.hub}
 }
 
 // Admin returns the handler for the admin listener of s.
@@ -79,7 +87,7 @@ func Admin(s *ttp.Server, config Config) *Handler {
 	r := newRouter(s, config, web.Admin)
 	r.describe(tagAdmin)
 	r.addAdminRoutes(s)
-	return &Handler{Handler: r.mux}
+	return &Handler{Handler: r.mux, router: r}
 }
 
 // Demo returns a handler with the routes of both [Node] and [Admin], and those
@@ -93,5 +101,5 @@ func Demo(c *cluster.Cluster, config Config) *Handler {
 	a.demo = d
 	a.addWriteRoutes(r.requireAdmin(c.TTP()))
 	c.Watch(a.changed)
-	return &Handler{r.mux, a.hub}
+	return &Handler{r.mux, r, a.hub}
 }

@@ -56,7 +56,7 @@ func startWith(t testing.TB, nodes int, tpms bool) *fixture {
 		f.contracts[s.URL] = contract
 		return s.URL
 	}
-	config := api.Config{Hosts: []string{"Proxy.example"}, MaxNodes: nodes + 1, Token: nodeToken, InstanceKey: instanceKey}
+	config := api.Config{Hosts: []string{"Proxy.example"}, MaxNodes: nodes + 1, Token: func() string { return nodeToken }, InstanceKey: instanceKey}
 	f.node, f.admin, f.demo = serve(api.Node(c.Nodes()[0], config)), serve(api.Admin(c.TTP(), config)), serve(api.Demo(c, config))
 	return f
 }
@@ -98,6 +98,7 @@ func (f *fixture) get(t *testing.T, url string, into any) string {
 
 func TestAPI(t *testing.T) {
 	f := start(t, 5)
+	t.Run("gauges", f.testGauges)
 	t.Run("search", f.testSearch)
 	t.Run("verify", f.testVerify)
 	t.Run("node", f.testNode)

@@ -1,12 +1,15 @@
 package api
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"net/http"
 
 	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/internal/api/hub"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/fresh"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -51,16 +54,13 @@ type errorEvent struct {
 	Problem problemDocument `json:"problem"`
 }
 
-// A submission is a client's request for a search. IDs are read as text, so
-// that a bad one still leaves the ref for the error.
-type submission struct {
-	Type, Ref, Target string
-	Nonce, From       *string
-	Strict            bool
-}
-
 func (a *nodeAPI) events(w http.ResponseWriter, req *http.Request) {
-	if err := a.hub.Serve(w, req, helloEvent{"hello", a.vantage}, a.receive); err != nil {
+	from := sourceOf(req.RemoteAddr)
+	err := a.hub.Serve(w, req, helloEvent{"hello", a.vantage}, func(c *hub.Client, message []byte) { a.receive(c, from, message) })
+	if errors.Is(err, fault.Busy) {
+		err = limitWebSockets.refuse(err)
+	}
+	if err != nil {
 		a.router.fail(w, req, err)
 	}
 }
@@ -70,46 +70,70 @@ func (a *nodeAPI) changed(c node.Change) {
 	a.hub.Publish(membershipEvent{"membership", s.ID, s.State, list(c.Added), list(c.Removed), list(s.Guards()), list(s.Wards), list(c.Shunned)}, nil)
 }
 
-func (a *nodeAPI) receive(c *hub.Client, message []byte) {
-	var s submission
-	err := decodeStrictly(message, &s)
-	if err != nil || s.Type != "search" {
-		err = fault.BadInput.Errorf(`a message must be like {"type": "search", "ref": "1", "target": "0x1234"}, and may add the strings "nonce" and "from", and "strict": true`)
-	} else {
+// receive charges for every message, so that bad ones are no cheaper to send.
+func (a *nodeAPI) receive(c *hub.Client, from source, message []byte) {
+	s, err := parseSubmission(message)
+	if err = cmp.Or(a.router.meter.search(from), err); err == nil {
 		err = a.submit(c, s)
 	}
 	if err != nil {
-		c.Reply(errorEvent{"error", s.Ref, newProblem(err)})
+		a.router.refusals.observe(err)
+		c.Reply(errorEvent{"error", s.ref, newProblem(err)})
 	}
 }
 
 func (a *nodeAPI) submit(c *hub.Client, s submission) error {
-	target, err := skipgraph.ParseID(s.Target)
-	if err != nil {
-		return fault.BadInput.Errorf("target: %w", err)
-	}
-	nonce := newNonce()
-	if s.Nonce != nil {
-		if nonce, err = answer.ParseNonce(*s.Nonce); err != nil {
-			return err
-		}
-	}
-	var from *skipgraph.ID
-	if s.From != nil {
-		if from, err = parseID(*s.From); err != nil {
-			return fault.BadInput.Errorf("from: %w", err)
-		}
-	}
-	n, err := a.choose(from)
+	n, err := a.choose(s.from)
 	if err != nil {
 		return err
 	}
 	if !c.Go(func(ctx context.Context) any {
-		found, event, err := a.run(ctx, n, nonce, ownerQuery(target, s.Strict), c)
-		a.router.logInternal(err, "target", target)
-		return searchReply{event, s.Ref, found}
+		found, event, err := a.run(ctx, n, s.nonce, ownerQuery(s.target, s.strict), c)
+		a.router.logInternal(err, "target", s.target)
+		a.router.refusals.observe(err)
+		return searchReply{event, s.ref, found}
 	}) {
-		return fault.Busy.Errorf("you have %d searches in flight: wait for one to end", hub.MaxTasks)
+		return limitWebSocketSearches.refuse(fault.Busy.Errorf("you have %d searches in flight: wait for one to end", hub.MaxTasks))
 	}
 	return nil
+}
+
+// A submission is a client's request for a search.
+type submission struct {
+	ref    string
+	target skipgraph.ID
+	nonce  []byte
+	from   *skipgraph.ID
+	strict bool
+}
+
+// parseSubmission returns the ref along with an error, if it could read that much.
+func parseSubmission(message []byte) (submission, error) {
+	var text struct {
+		Type, Ref, Target string
+		Nonce, From       *string
+		Strict            bool
+	}
+	err := decodeStrictly(message, &text)
+	s := submission{ref: text.Ref, strict: text.Strict}
+	if errors.As(err, new(refusal)) {
+		return s, err
+	}
+	if err != nil || text.Type != "search" {
+		return s, fault.BadInput.Errorf(`a message must be like {"type": "search", "ref": "1", "target": "0x1234"}, and may add the strings "nonce" and "from", and "strict": true`)
+	}
+	if s.target, err = skipgraph.ParseID(text.Target); err != nil {
+		return s, fault.BadInput.Errorf("target: %w", err)
+	}
+	if text.Nonce == nil {
+		s.nonce = fresh.Nonce()
+	} else if s.nonce, err = answer.ParseNonce(*text.Nonce); err != nil {
+		return s, err
+	}
+	if text.From != nil {
+		if s.from, err = parseID(*text.From); err != nil {
+			return s, fault.BadInput.Errorf("from: %w", err)
+		}
+	}
+	return s, nil
 }

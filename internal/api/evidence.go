@@ -3,23 +3,15 @@ package api
 import (
 	"net/http"
 	"slices"
-	"time"
 
 	"github.com/skipguard/skipguard/api/answer"
+	"github.com/skipguard/skipguard/api/client"
 	"github.com/skipguard/skipguard/internal/fault"
-	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// A report is evidence as the TTP lists it. Saved by itself, it is an answer.
-type report struct {
-	answer.Evidence
-	Reporter skipgraph.ID `json:"reporter"`
-	Received time.Time    `json:"received"`
-}
-
 type evidencePage struct {
-	Evidence []report `json:"evidence"`
-	Next     *string  `json:"next"`
+	Evidence []client.Report `json:"evidence"`
+	Next     *string         `json:"next"`
 }
 
 // evidence pages by fingerprint, since new evidence moves every position.
@@ -30,7 +22,7 @@ func (a adminAPI) evidence(req *http.Request) (any, error) {
 	}
 	all := a.reports()
 	start, err := param(req, "after", func(after string) (int, error) {
-		i := slices.IndexFunc(all, func(r report) bool { return r.Fingerprint() == after })
+		i := slices.IndexFunc(all, func(r client.Report) bool { return r.Fingerprint() == after })
 		if i < 0 {
 			return 0, fault.BadInput.Errorf(`%.40q names no evidence: give the "next" of the page before`, after)
 		}
@@ -47,11 +39,11 @@ func (a adminAPI) evidence(req *http.Request) (any, error) {
 	return page, nil
 }
 
-func (a adminAPI) reports() []report {
-	all, network := []report{}, a.ttp.Trust().Network().String()
+func (a adminAPI) reports() []client.Report {
+	all, network := []client.Report{}, a.ttp.Trust().Network().String()
 	for _, e := range a.ttp.Evidence() {
 		stated := answer.Evidence{Kind: answer.KindEvidence, Network: network, Rule: e.Rule, Charge: e.Charge, Culprits: e.Culprits, Proof: e.Proof}
-		all = append(all, report{stated, e.Reporter, e.Received})
+		all = append(all, client.Report{Evidence: stated, Reporter: e.Reporter, Received: e.Received})
 	}
 	return all
 }

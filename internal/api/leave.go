@@ -26,9 +26,11 @@ func stateOf(n *node.Node) nodeState { return nodeState{n.ID(), n.Status().State
 
 // addOwnRoutes adds those that are for a node's operator.
 func (r *router) addOwnRoutes(a *nodeAPI, config Config) {
-	want := sha256.Sum256([]byte(config.Token))
 	operator := r.requireToken("the node's "+NodeTokenFile, func(token string) bool {
-		got := sha256.Sum256([]byte(token))
+		if config.Token == nil {
+			return false
+		}
+		got, want := sha256.Sum256([]byte(token)), sha256.Sum256([]byte(config.Token()))
 		return token != "" && subtle.ConstantTimeCompare(got[:], want[:]) == 1
 	})
 	a.addWriteRoutes(operator)

@@ -5,7 +5,42 @@ import "time"
 // MaxDemoNodes keeps a slip of the finger from exhausting the machine's sockets.
 const MaxDemoNodes = 1024
 
+// DefaultRateLimit is the usual [Config.RateLimit].
+const DefaultRateLimit = 1000
+
+// The bounds on connections and clients.
 const (
+	maxConnections       = 4096
+	maxClientConnections = 512
+	// maxSurplusConnections bounds those that are open only to be refused.
+	maxSurplusConnections = 256
+
+	// requestRate is how many requests a second a client may make that are
+	// neither searches nor probes.
+	requestRate = 1000
+	// A client may send guessBurst wrong tokens, and then guessRate a second.
+	guessRate, guessBurst = 1, 10
+	// maxMeteredClients bounds the clients whose rates are remembered, at about
+	// 400 bytes each.
+	maxMeteredClients = 16384
+
+	maxHeaderBytes    = 16 << 10
+	readHeaderTimeout = 5 * time.Second
+	readTimeout       = 15 * time.Second
+	writeTimeout      = 30 * time.Second
+	idleTimeout       = 2 * time.Minute
+
+	// drainTimeout is how long requests may take to finish when the server
+	// stops: enough for any search.
+	drainTimeout = searchTimeout + 2*time.Second
+)
+
+const (
+	// maxNesting bounds the depth of the JSON in a request.
+	maxNesting = 16
+	// maxVerifications bounds the saved answers in memory at once.
+	maxVerifications = 128
+
 	// maxAnswerBody bounds the body of POST /v1/verify, and maxAdminBody that
 	// of an admin request, in bytes.
 	maxAnswerBody = 1 << 20

@@ -29,8 +29,10 @@ type nodeAPI struct {
 	choose  chooser
 	hub     *hub.Hub
 	gate    *gate
-	metrics searchMetrics
-	records recordMetrics
+	// verifying is a semaphore.
+	verifying chan struct{}
+	metrics   searchMetrics
+	records   recordMetrics
 	// demo is nil on a real node.
 	demo *demoAPI
 }
@@ -38,10 +40,12 @@ type nodeAPI struct {
 func (r *router) addNodeRoutes(v vantage, nodes func() []*node.Node, choose chooser) *nodeAPI {
 	a := &nodeAPI{
 		router: r, trust: r.service.Trust(), vantage: v, nodes: nodes, choose: choose,
-		hub: hub.New(r.log), gate: newGate(), metrics: newSearchMetrics(r.metrics), records: newRecordMetrics(r.metrics),
+		hub: hub.New(r.log, func() { r.refusals.count(limitMessageSize) }), gate: newGate(), verifying: make(chan struct{}, maxVerifications),
+		metrics: newSearchMetrics(r.metrics), records: newRecordMetrics(r.metrics),
 	}
 	r.metrics.MustRegister(newClientsGauge(a.hub))
 	r.metrics.MustRegister(newStatusCounters(a.everyNode)...)
+	r.metrics.MustRegister(newStatusGauges(nodes)...)
 	r.mux.Get("/v1/search/{id}", r.serve(http.StatusOK, a.search))
 	r.mux.Get("/v1/range", r.serve(http.StatusOK, a.searchRange))
 	r.mux.Get("/v1/names/{bits}", r.serve(http.StatusOK, a.searchName))

@@ -393,7 +393,9 @@ components:
       {name: from, in: query, description: "In the demo, the node that answers.", schema: *input}
   responses:
     Problem:
-      description: A failure, as RFC 9457 defines it.
+      description: A failure, as RFC 9457 defines it. A request past a limit gets 413, 429 or 503.
+      headers:
+        Retry-After: {description: "With 429 and 503, the seconds to wait.", schema: {type: integer}}
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
 
   schemas:

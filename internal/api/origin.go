@@ -23,9 +23,9 @@ func (r *router) refuseOtherSites(hosts []string) func(http.Handler) http.Handle
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 			switch {
-			case rebound(req, allowed):
+			case rebound(req, allowed) && !r.certified(req):
 				r.fail(w, req, fault.Refused.Errorf("this loopback listener does not answer to the name %.100q: use its address, or start it with --allow-host", hostname(req.Host)))
-			case crossOrigin.Check(req) != nil:
+			case crossOrigin.Check(req) != nil, downgraded(req):
 				r.fail(w, req, fault.Refused.Errorf("another site's page may not send this request"))
 			default:
 				next.ServeHTTP(w, req)
@@ -44,6 +44,18 @@ func rebound(req *http.Request, allowed []string) bool {
 	name := hostname(req.Host)
 	_, err := netip.ParseAddr(name) // An address involves no DNS.
 	return err != nil && name != "" && !slices.Contains(allowed, name)
+}
+
+// certified reports whether the HTTPS certificate is valid for the name that a
+// request asks for, which is then ours.
+func (r *router) certified(req *http.Request) bool {
+	return r.certificate != nil && r.certificate.Leaf().VerifyHostname(hostname(req.Host)) == nil
+}
+
+// downgraded reports whether a plain HTTP page calls an HTTPS listener. The
+// other checks compare only hosts, and anyone on the path can forge such a page.
+func downgraded(req *http.Request) bool {
+	return req.TLS != nil && strings.HasPrefix(req.Header.Get("Origin"), "http://")
 }
 
 func hostname(host string) string {

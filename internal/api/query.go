@@ -2,11 +2,9 @@ package api
 
 import (
 	"context"
-	"crypto/rand"
 	"time"
 
 	"github.com/skipguard/skipguard/api/answer"
-	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/api/hub"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
@@ -96,10 +94,4 @@ func (a *nodeAPI) run(ctx context.Context, n *node.Node, nonce []byte, q query, 
 	}
 	a.hub.Publish(event, submitter)
 	return found, event, err
-}
-
-func newNonce() []byte {
-	nonce := make([]byte, guard.MinNonce)
-	_, _ = rand.Read(nonce) // It never fails.
-	return nonce
 }

@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
+	"os"
 	"strconv"
 
 	"github.com/go-chi/chi/v5"
@@ -79,6 +81,9 @@ func limitParam(req *http.Request, usual, most int) (int, error) {
 // misspelt one would leave out what it asks for, such as a short ttl or a nonce.
 func decodeStrictly(data []byte, into any) error {
 	data = bytes.TrimSpace(data)
+	if tooDeep(data) {
+		return limitNesting.refuse(fault.BadInput.Errorf("the JSON is nested more than %d deep", maxNesting))
+	}
 	d := json.NewDecoder(bytes.NewReader(data))
 	d.DisallowUnknownFields()
 	if err := d.Decode(into); err != nil {
@@ -88,6 +93,23 @@ func decodeStrictly(data []byte, into any) error {
 		return fmt.Errorf("text follows the object at byte %d", d.InputOffset())
 	}
 	return nil
+}
+
+// tooDeep looks no further than the JSON is well-formed, and nor does a decoder.
+func tooDeep(data []byte) bool {
+	d := json.NewDecoder(bytes.NewReader(data))
+	d.UseNumber()
+	for depth := 0; depth <= maxNesting; {
+		switch token, err := d.Token(); {
+		case err != nil:
+			return false
+		case token == json.Delim('{'), token == json.Delim('['):
+			depth++
+		case token == json.Delim('}'), token == json.Delim(']'):
+			depth--
+		}
+	}
+	return true
 }
 
 // readOptions reads a small body that is like example. An empty one sets nothing.
@@ -102,14 +124,20 @@ func readOptions(req *http.Request, into any, example string) error {
 	return nil
 }
 
-// readText returns the request's body, which may have up to limit bytes.
-func readText(req *http.Request, limit int) ([]byte, error) {
-	body, err := io.ReadAll(io.LimitReader(req.Body, int64(limit)+1))
-	if err != nil {
-		return nil, fault.BadInput.Errorf("reading the body: %w", err)
+// readText returns the request's body, which may have up to most bytes.
+func readText(req *http.Request, most int64) ([]byte, error) {
+	var body []byte
+	var err error
+	if req.ContentLength <= most {
+		body, err = io.ReadAll(io.LimitReader(req.Body, most+1))
 	}
-	if len(body) > limit {
-		return nil, fault.TooLarge.Errorf("the body may have at most %d KiB", limit>>10)
+	switch {
+	case max(req.ContentLength, int64(len(body))) > most:
+		return nil, limitBodySize.refuse(fault.TooLarge.Errorf("the body may have at most %d KiB", most>>10))
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return nil, limitBodyTime.refuse(fault.BadInput.Errorf("the body came too slowly: send the whole request within %s", readTimeout))
+	case err != nil:
+		return nil, fault.BadInput.Errorf("reading the body: %w", err)
 	}
 	return textfile.Decode(body)
 }

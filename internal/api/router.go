@@ -21,10 +21,14 @@ import (
 
 // A router is one listener's routes, and what they share.
 type router struct {
-	mux     *chi.Mux
-	service service
-	metrics *prometheus.Registry
-	log     *slog.Logger
+	mux      *chi.Mux
+	service  service
+	metrics  *prometheus.Registry
+	log      *slog.Logger
+	meter    *meter
+	refusals refusals
+	// certificate is nil for plain HTTP.
+	certificate *KeyPair
 }
 
 // An endpoint returns the value to send as JSON, or the reason why there is none.
@@ -33,12 +37,17 @@ type endpoint func(*http.Request) (any, error)
 // newRouter returns a router with the routes that every listener has.
 func newRouter(s service, config Config, home web.Page) *router {
 	log := cmp.Or(config.Log, slog.New(slog.DiscardHandler))
-	r := &router{mux: chi.NewRouter(), service: s, metrics: prometheus.NewRegistry(), log: log}
+	r := &router{mux: chi.NewRouter(), service: s, metrics: prometheus.NewRegistry(), log: log, meter: newMeter(config.RateLimit), certificate: config.Certificate}
+	r.refusals = newRefusals(r.metrics)
 	r.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	if r.certificate != nil {
+		r.metrics.MustRegister(newHTTPSGauge(r.certificate))
+	}
 
 	r.mux.Use(
 		middleware.SetHeader("Cache-Control", "no-store"),
 		middleware.SetHeader("X-Content-Type-Options", "nosniff"),
+		r.admit,
 		r.refuseOtherSites(config.Hosts),
 		middleware.GetHead,
 	)
@@ -119,7 +128,11 @@ func (r *router) logInternal(err error, attributes ...any) {
 
 func (r *router) fail(w http.ResponseWriter, req *http.Request, err error) {
 	r.logInternal(err, "method", req.Method, "path", req.URL.Path)
+	r.refusals.observe(err)
 	p := newProblem(err)
+	if p.Status == http.StatusRequestEntityTooLarge {
+		w.Header().Set("Connection", "close") // Or the reply would wait for the rest of the body.
+	}
 	if p.Status == http.StatusServiceUnavailable || p.Status == http.StatusTooManyRequests {
 		w.Header().Set("Retry-After", "1")
 	}

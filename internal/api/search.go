@@ -9,6 +9,7 @@ import (
 	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/fresh"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -65,7 +66,7 @@ func (a *nodeAPI) initiator(req *http.Request, name string) (*node.Node, []byte,
 		return nil, nil, err
 	}
 	if nonce == nil {
-		nonce = newNonce()
+		nonce = fresh.Nonce()
 	}
 	n, err := a.node(req, name)
 	return n, nonce, err
@@ -89,10 +90,19 @@ func (a *nodeAPI) verify(req *http.Request) (any, error) {
 	if err := cmp.Or(errTarget, errUpper, errNonce, errStrict, errName); err != nil {
 		return nil, err
 	}
+	if !tryAcquire(a.verifying) {
+		return nil, errBusy
+	}
+	defer func() { <-a.verifying }()
 	body, err := readText(req, maxAnswerBody)
 	if err != nil {
 		return nil, err
 	}
+	leave, err := a.gate.enter(req.Context())
+	if err != nil {
+		return nil, err
+	}
+	defer leave()
 	expect := guard.Expect{Target: target, Upper: upper, Strict: strict, Nonce: nonce}
 	if name != "" {
 		verified, err := answer.VerifyRecord(a.trust, body, name, expect)

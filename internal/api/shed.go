@@ -10,7 +10,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 )
 
-var errBusy = fault.Busy.Errorf("this node has more requests than it can serve: try again in a second, or ask another node")
+var errBusy = limitOverload.refuse(fault.Busy.Errorf("this node has more requests than it can serve: try again in a second, or ask another node"))
 
 // A gate sheds the requests that the CPUs have no time for. Left to pile up,
 // they would delay the node's work as a guard until it was suspended as silent.

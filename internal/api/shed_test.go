@@ -11,6 +11,7 @@ import (
 
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/fresh"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -124,7 +125,7 @@ func TestFullNodeSheds(t *testing.T) {
 	expect(http.StatusTooManyRequests, "/v1/search/1", "/v1/range", "/v1/names/0", "/v1/records/a")
 	expect(http.StatusOK, "/healthz", "/readyz", "/v1/node")
 	// A WebSocket's client gets the event.
-	if _, event, _ := a.run(t.Context(), n, newNonce(), ownerQuery(1, false), nil); event.Verdict != string(fault.Busy) {
+	if _, event, _ := a.run(t.Context(), n, fresh.Nonce(), ownerQuery(1, false), nil); event.Verdict != string(fault.Busy) {
 		t.Errorf("the verdict is %q", event.Verdict)
 	}
 	<-a.gate.places

@@ -2,6 +2,7 @@ package hub
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"sync"
 	"time"
@@ -41,7 +42,11 @@ func (h *Hub) Serve(w http.ResponseWriter, req *http.Request, hello any, receive
 
 	c.running.Go(func() {
 		defer cancel()
-		h.log.Debug("events: client gone", "cause", c.read(receive))
+		err := c.read(receive)
+		if errors.Is(err, websocket.ErrReadLimit) {
+			h.oversize()
+		}
+		h.log.Debug("events: client gone", "cause", err)
 	})
 	c.running.Go(func() {
 		defer cancel()

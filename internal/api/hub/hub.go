@@ -10,6 +10,8 @@ import (
 	"context"
 	"encoding/json"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,10 +23,11 @@ import (
 
 // A Hub is a set of clients. Its methods are safe for concurrent use.
 type Hub struct {
-	log     *slog.Logger
-	ctx     context.Context
-	cancel  context.CancelFunc
-	running sync.WaitGroup
+	log      *slog.Logger
+	oversize func()
+	ctx      context.Context
+	cancel   context.CancelFunc
+	running  sync.WaitGroup
 
 	backlog chan event
 	// lost counts the events for which the backlog had no room.
@@ -42,9 +45,10 @@ type event struct {
 	frame  *websocket.PreparedMessage
 }
 
-// New returns a hub, which runs until it is closed.
-func New(log *slog.Logger) *Hub {
-	h := &Hub{log: log, backlog: make(chan event, maxBacklog), clients: map[*Client]struct{}{}}
+// New returns a hub, which runs until it is closed. It calls oversize for each
+// client that it drops for too large a message.
+func New(log *slog.Logger, oversize func()) *Hub {
+	h := &Hub{log: log, oversize: oversize, backlog: make(chan event, maxBacklog), clients: map[*Client]struct{}{}}
 	h.ctx, h.cancel = context.WithCancel(context.Background())
 	h.running.Go(h.deliver)
 	return h
@@ -56,6 +60,27 @@ func (h *Hub) Close() {
 	h.cancel()
 	h.mu.Unlock()
 	h.running.Wait()
+}
+
+// Drain waits until the tasks in flight have their replies on the way, or ctx
+// ends. The clients can then start no more, so only Close should follow.
+func (h *Hub) Drain(ctx context.Context) {
+	h.mu.Lock()
+	clients := slices.Collect(maps.Keys(h.clients))
+	h.mu.Unlock()
+	var draining sync.WaitGroup
+	for _, c := range clients {
+		draining.Go(func() {
+			for range MaxTasks {
+				select {
+				case c.slots <- struct{}{}:
+				case <-c.ctx.Done():
+				case <-ctx.Done():
+				}
+			}
+		})
+	}
+	draining.Wait()
 }
 
 // Clients returns how many are connected.

@@ -40,7 +40,7 @@ func check(t *testing.T, err error) {
 // It fails if any goroutine outlives Close.
 func run(t *testing.T, test func(t *testing.T, h *Hub, dial func() *websocket.Conn)) {
 	synctest.Test(t, func(t *testing.T) {
-		h, listener := New(slog.New(slog.DiscardHandler)), make(pipes)
+		h, listener := New(slog.New(slog.DiscardHandler), func() {}), make(pipes)
 		defer h.Close()
 		server := &http.Server{ReadHeaderTimeout: time.Second, Handler: http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 			if err := h.Serve(w, req, "hello", func(c *Client, _ []byte) {
@@ -161,6 +161,29 @@ func TestLimits(t *testing.T) {
 		req := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil)
 		if err := h.Serve(httptest.NewRecorder(), req, nil, nil); !errors.Is(err, fault.Busy) {
 			t.Errorf("one client too many: %v", err)
+		}
+	})
+}
+
+func TestDrainWaitsForTasks(t *testing.T) {
+	run(t, func(t *testing.T, h *Hub, dial func() *websocket.Conn) {
+		conn := dial()
+		drain := func() time.Duration {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			began := time.Now()
+			h.Drain(ctx)
+			return time.Since(began)
+		}
+		check(t, conn.WriteMessage(websocket.TextMessage, nil))
+		synctest.Wait()
+		if waited := drain(); waited != time.Second {
+			t.Errorf("with a task in flight, it waited %s", waited)
+		}
+		check(t, conn.Close())
+		dial()
+		if waited := drain(); waited != 0 {
+			t.Errorf("with none, it waited %s", waited)
 		}
 	})
 }
