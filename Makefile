@@ -5,19 +5,41 @@ LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 # blst then picks its instructions at run time, and so runs on any x86-64.
 export CGO_CFLAGS ?= -O2 -g -D__BLST_PORTABLE__
 
-# One package at a time: tests on real sockets have real deadlines.
-# The curve libraries share no state, and run far slower when instrumented.
-RACE := CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race -p 1 -timeout 30m \
-	-gcflags='github.com/consensys/gnark-crypto/...=-race=false' -gcflags='github.com/cloudflare/circl/...=-race=false'
+# golangci-lint runs go vet's checks already.
+TEST := go test -vet=off -timeout 30m
+
+# This arithmetic shares no state, and runs several times slower when instrumented.
+ARITHMETIC := github.com/consensys/gnark-crypto/... github.com/cloudflare/circl/... \
+	$(addprefix crypto/internal/fips140/,edwards25519/... mlkem nistec/... bigmod)
+
+# A daemon that a test kills never reports its races, so a race halts it at once.
+RACE := CGO_ENABLED=1 GORACE='atexit_sleep_ms=0 halt_on_error=1' $(TEST) -race $(ARITHMETIC:%=-gcflags=%=-race=false)
+
+# These tests run without the race detector. Smaller ones take it through the same code.
+NETWORKS := ./cmd/skipguard ./internal/cluster
+LARGE_CLUSTERS := TestAnswersEqualASortedList/200|TestNodesThatStartAtOnceAllBecomeActive|TestSearchesGetPastDroppers
+LARGE_PROCESSES := TestDemoComesBackFromItsDataFolder|TestNodesCrashAndRestart|TestTheTTPCrashes|TestNodesLeaveAndAreRevoked|TestRecordsOutliveACrashOfEverything
+LARGE_NETWORKS := '$(LARGE_CLUSTERS)|$(LARGE_PROCESSES)'
+LARGE_SIMULATIONS := 'TestSeeds/^[23]$$|TestCatchesIssueBeforeRetire'
+
+# No test in these packages has a deadline in real time, so they can live on spare processor time.
+UNTIMED := ./api/answer ./guard ./ibths ./model ./skipgraph \
+	$(addprefix ./internal/,directory evidence keyfile record sim textfile)
+OTHERS = $(filter-out $(shell go list -e $(NETWORKS) $(UNTIMED) ./internal/faultsim),$(shell go list -e ./...))
+SPARE := nice -n 19 env
 
 # scripts/install-test-deps puts a newer Node.js here if the system's is too old.
 NPM := PATH="$(CURDIR)/bin/node/node_modules/.bin:$$PATH" npm --prefix web
 MODULES := web/node_modules/.package-lock.json
 
-# Several targets install into the same folders, and the tests need the processors to themselves.
+# Several targets install into the same folders. Only those given to SIDE_BY_SIDE may overlap.
+ifndef OVERLAP
 .NOTPARALLEL:
+endif
+SIDE_BY_SIDE := --no-print-directory --keep-going --jobs OVERLAP=1
 
-.PHONY: build bundle test test-go test-js lint lint-go lint-js bench sim clean deps
+.PHONY: build bundle dist test test-go test-js timed timed-go untimed-go untimed-js
+.PHONY: lint lint-go lint-js fuzz bench sim clean deps
 
 build: bundle
 	go build -o bin/skipguard ./cmd/skipguard
@@ -30,22 +52,38 @@ bundle:
 		echo 'No npm: the pages will ask the node to check proofs. To check them in the browser, install Node.js and build again.' >&2; \
 	fi
 
-test: lint test-go test-js
-
-# The demo has its full size only without the race detector.
-# Without cgo, ibths signs with another library, so that build is tested too.
-test-go: deps
-	go vet ./...
-	$(RACE) ./...
-	go test ./cmd/skipguard -run TestDemoComesBack
-	CGO_ENABLED=0 go build ./...
-	CGO_ENABLED=0 go test ./ibths ./guard
+dist: bundle
+	scripts/dist
 
 # The browser tests drive bin/skipguard. It is built after deps, so that it has the bundle.
-test-js: deps
-	$(MAKE) --no-print-directory build
-	$(NPM) test
+test: lint build
+	$(MAKE) $(SIDE_BY_SIDE) timed untimed-go untimed-js
+
+test-go: deps
+	$(MAKE) $(SIDE_BY_SIDE) timed-go untimed-go
+
+test-js: deps build untimed-js
 	$(NPM) run e2e
+
+# Tests on real sockets have real deadlines, so their packages and the browser take turns.
+timed: timed-go
+	$(NPM) run e2e
+
+timed-go:
+	$(RACE) -p 1 $(OTHERS)
+	$(RACE) -p 1 -skip $(LARGE_NETWORKS) $(NETWORKS)
+	$(TEST) -p 1 -run $(LARGE_NETWORKS) $(NETWORKS)
+
+# Without cgo, ibths signs with another library, so that build is tested too.
+untimed-go:
+	$(SPARE) $(RACE) -skip $(LARGE_SIMULATIONS) ./internal/faultsim
+	$(SPARE) $(TEST) -run $(LARGE_SIMULATIONS) ./internal/faultsim
+	$(SPARE) $(RACE) $(UNTIMED)
+	$(SPARE) CGO_ENABLED=0 go build ./...
+	$(SPARE) CGO_ENABLED=0 $(TEST) ./ibths ./guard
+
+untimed-js:
+	$(SPARE) $(NPM) test
 
 lint: lint-go lint-js
 
@@ -56,6 +94,11 @@ lint-js: deps
 	$(MAKE) --no-print-directory $(MODULES)
 	$(NPM) run lint
 	$(NPM) run check
+
+# The time is for each fuzz target.
+FUZZTIME ?= 2m
+fuzz:
+	scripts/fuzz $(FUZZTIME)
 
 bench:
 	go test -run '^$$' -bench . ./internal/cluster

@@ -100,13 +100,15 @@ func (m *machine) fails(status int, message string, args ...string) {
 	}
 }
 
-// eventually waits until condition returns nil.
+// eventually waits until condition returns nil. It asks ever less often, since
+// most conditions start a process, which takes time from the daemons.
 func (m *machine) eventually(condition func() error) {
 	m.t.Helper()
-	tick, timeout := time.Tick(50*time.Millisecond), time.After(patience/2)
+	pause, timeout := 25*time.Millisecond, time.After(patience/2)
 	for err := condition(); err != nil; err = condition() {
 		select {
-		case <-tick:
+		case <-time.After(pause):
+			pause = min(2*pause, 250*time.Millisecond)
 		case <-timeout:
 			m.t.Fatal(err)
 		}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/skipguard/skipguard/internal/api"
+	"github.com/skipguard/skipguard/internal/need"
 )
 
 // via returns a command line that asks the node in dir, as its operator.
@@ -80,10 +81,7 @@ func TestRecordsOutliveACrashOfEverything(t *testing.T) {
 // TestTheWalkThrough runs the commands of docs/directory.md, with a home for each of its two machines.
 func TestTheWalkThrough(t *testing.T) {
 	server, laptop := newMachine(t), newMachine(t)
-	keygen, err := exec.LookPath("ssh-keygen")
-	if err != nil {
-		t.Skip(err)
-	}
+	keygen := need.Program(t, "ssh-keygen")
 	page, err := os.ReadFile(filepath.Join("..", "..", "docs", "directory.md"))
 	check(t, err)
 	blocks := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(string(page), -1)
