@@ -80,6 +80,7 @@ Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answe
 		group("tpm", "Examine this machine's TPM", tpmCheckCommand(out)),
 		simCommand(out),
 		benchCommand(out),
+		soakCommand(out),
 		versionCommand(out),
 	)
 	addCompletions(root)

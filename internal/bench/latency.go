@@ -26,7 +26,7 @@ type series struct {
 func (s *series) measure(count int, operation func(i int) (time.Duration, error)) error {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	began, _ := usage()
+	began := CPUTime()
 	for i := range count {
 		took, err := operation(i)
 		if err != nil {
@@ -34,7 +34,7 @@ func (s *series) measure(count int, operation func(i int) (time.Duration, error)
 		}
 		s.times = append(s.times, took)
 	}
-	ended, _ := usage()
+	ended := CPUTime()
 	runtime.ReadMemStats(&after)
 	s.cpu += ended - began
 	s.allocations += after.Mallocs - before.Mallocs
@@ -155,4 +155,10 @@ func (c *comparison) curveOperations(proof *guard.Proof) (time.Duration, error) 
 	}
 	err := guard.VerifySignature(c.trust, proof)
 	return time.Since(began), err
+}
+
+// CPUTime returns the processor time that this process has used.
+func CPUTime() time.Duration {
+	cpu, _ := usage()
+	return cpu
 }
