@@ -20,12 +20,13 @@ NETWORKS := ./cmd/skipguard ./internal/cluster
 LARGE_CLUSTERS := TestAnswersEqualASortedList/200|TestNodesThatStartAtOnceAllBecomeActive|TestSearchesGetPastDroppers
 LARGE_PROCESSES := TestDemoComesBackFromItsDataFolder|TestNodesCrashAndRestart|TestTheTTPCrashes|TestNodesLeaveAndAreRevoked|TestRecordsOutliveACrashOfEverything
 LARGE_NETWORKS := '$(LARGE_CLUSTERS)|$(LARGE_PROCESSES)'
-LARGE_SIMULATIONS := 'TestSeeds/^[23]$$|TestCatchesIssueBeforeRetire'
+SIMULATIONS := ./internal/directory ./internal/faultsim
+LARGE_SIMULATIONS := 'TestHandoverTakesNoOnesWord|TestMovedGuardIsFoundWithNoTTP|TestSeeds/^[23]$$|TestCatchesIssueBeforeRetire'
 
-# No test in these packages has a deadline in real time, so they can live on spare processor time.
+# No test here or in SIMULATIONS has a deadline in real time, so they can live on spare processor time.
 UNTIMED := ./api/answer ./guard ./ibths ./model ./skipgraph \
-	$(addprefix ./internal/,directory evidence keyfile record sim textfile)
-OTHERS = $(filter-out $(shell go list -e $(NETWORKS) $(UNTIMED) ./internal/faultsim),$(shell go list -e ./...))
+	$(addprefix ./internal/,evidence keyfile record sim textfile)
+OTHERS = $(filter-out $(shell go list -e $(NETWORKS) $(SIMULATIONS) $(UNTIMED)),$(shell go list -e ./...))
 SPARE := nice -n 19 env
 
 # scripts/install-test-deps puts a newer Node.js here if the system's is too old.
@@ -76,8 +77,8 @@ timed-go:
 
 # Without cgo, ibths signs with another library, so that build is tested too.
 untimed-go:
-	$(SPARE) $(RACE) -skip $(LARGE_SIMULATIONS) ./internal/faultsim
-	$(SPARE) $(TEST) -run $(LARGE_SIMULATIONS) ./internal/faultsim
+	$(SPARE) $(RACE) -skip $(LARGE_SIMULATIONS) $(SIMULATIONS)
+	$(SPARE) $(TEST) -run $(LARGE_SIMULATIONS) $(SIMULATIONS)
 	$(SPARE) $(RACE) $(UNTIMED)
 	$(SPARE) CGO_ENABLED=0 go build ./...
 	$(SPARE) CGO_ENABLED=0 $(TEST) ./ibths ./guard
