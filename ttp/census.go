@@ -78,9 +78,6 @@ func (e *entry) certificate() *guard.Certificate {
 	return e.Certificate
 }
 
-// vouched reports whether the network still counted on the node. The
+// owns reports whether the network still counted on the node for a range. The
 // certificates that named a revoked node are replaced within seconds.
-func (e *entry) vouched() bool { return len(e.namedBy) >= minVouchers }
-
-// owns reports whether the node's range is its own.
-func (e *entry) owns() bool { return e.vouched() && !e.superseded }
+func (e *entry) owns() bool { return len(e.namedBy) >= minVouchers && !e.superseded }

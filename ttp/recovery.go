@@ -30,6 +30,10 @@ func (s *Server) catchUp(ctx context.Context, v *survey) error {
 	v.mu.Lock()
 	c := takeCensus(v.reports, v.revocations)
 	v.mu.Unlock()
+	// Had this TTP been deposed, the reports might show its successor's certificates.
+	if err := s.flush(); err != nil {
+		return err
+	}
 	if s.retireStrays(ctx, c); ctx.Err() != nil {
 		return ctx.Err()
 	}
@@ -97,7 +101,7 @@ func (s *Server) adopt(c census) {
 		if e != nil {
 			s.learn(m, e)
 		}
-		m.Held = was != peer.Revoked && (e == nil || !e.vouched())
+		m.Held = was != peer.Revoked && (e == nil || !e.owns())
 		founder := m.Founder
 		m.Custodian, m.Founder, m.ViewDue = false, false, false
 		switch {
@@ -168,24 +172,35 @@ func (s *Server) acknowledge(id skipgraph.ID) *member {
 	return s.add(record{ID: id, SigningKey: s.signingKey(id), Hardware: guard.HardwareSoftware, State: peer.Suspended})
 }
 
-// recognise returns the member that has a party's key, or nil. After a restore
-// that includes software nodes that joined since the backup. The caller holds mu.
+// recognise returns the member that has a party's key, or nil. After a restore,
+// a TLS certificate shows a node to be one that joined since the backup. If it
+// has a TPM, it must enrol again before the key counts. The caller holds mu.
 func (s *Server) recognise(from peer.Party) *member {
 	if m := s.byKey[from.Key]; m != nil || s.header.Restored == 0 {
 		return m
 	}
-	id := s.secrets.id(guard.HardwareSoftware, from.Key[:])
-	m := s.member(id)
-	if m == nil && from.Role == peer.Node && from.ID == id {
-		m = s.acknowledge(id)
+	if from.Role == peer.Node && s.member(from.ID) == nil {
+		m := s.acknowledge(from.ID)
 		m.Held = true
+		s.save(m)
 	}
+	m := s.member(s.secrets.id(guard.HardwareSoftware, from.Key[:]))
 	if m == nil || m.Key != (peer.Key{}) {
 		return nil
 	}
 	s.setKey(m, from.Key)
 	s.save(m)
 	return m
+}
+
+// unknown says why a party is no member: a NotFound has it register again.
+func (s *Server) unknown(from peer.Party) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if m := s.member(from.ID); s.header.Restored != 0 && (from.Role != peer.Node || m != nil && m.Key == (peer.Key{})) {
+		return fault.NotFound.Errorf("the TTP was restored from a backup that does not have this node")
+	}
+	return fault.Unauthorized.Errorf("the TTP does not know this node's key")
 }
 
 // Readmit lets a member return that has been held out since a restore.

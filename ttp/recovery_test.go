@@ -1,6 +1,7 @@
 package ttp
 
 import (
+	"errors"
 	"os"
 	"slices"
 	"sync"
@@ -9,11 +10,13 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/peertest"
 	dirrecord "github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/record/recordtest"
+	"github.com/skipguard/skipguard/internal/tpm/tpmtest"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -306,13 +309,25 @@ func TestRecoveryRetiresWhatItDoesNotKnow(t *testing.T) {
 	})
 }
 
-func TestStrictSearchesOutlastARestore(t *testing.T) {
+func TestTPMNodesOutlastARestore(t *testing.T) {
 	p := newPlant(t, "")
 	p.growTPMs(4)
 	backup := p.backup()
 	p.growTPMs(5)
+	// The backup does not have this one either, and it is away during the survey.
+	cfg, folder := node.Config{Listen: p.address(), TPM: tpmtest.Start(t, p.maker)}, new(disk.Memory)
+	away, err := p.startFrom(folder, cfg)
+	must(t, err)
+	p.until("it is active", func() bool { return away.Ready() == nil && p.Settled() })
+	must(t, errors.Join(p.Close(), away.Close()))
+
 	p.durable = true
 	p.restore(backup)
+	p.grow(0)
+	back, err := p.startFrom(folder, cfg)
+	must(t, err)
+	p.until("it is back", func() bool { return p.recordOf(away.ID()).State == peer.Active })
+	p.nodes = append(p.nodes, back)
 	p.grow(0)
 	p.wantWhole()
 	for _, n := range p.nodes {
@@ -327,4 +342,42 @@ func (w *world) reboot(n *node.Node) *node.Node {
 	must(w.t, err)
 	w.folders[again] = w.folders[n]
 	return again
+}
+
+func TestABackupFromBeforeTheFirstNodeFindsTheNetwork(t *testing.T) {
+	withBackups(t, func(t *testing.T, w *world) {
+		backup := w.backup()
+		w.grow(4)
+		time.Sleep(30 * time.Second) // until the nodes have nothing more to ask
+		w.restore(backup)
+		time.Sleep(w.env.CheckIn())
+		w.grow(5)
+		w.wantWhole()
+	})
+}
+
+func TestOneOldCertificateDoesNotStallTheRecovery(t *testing.T) {
+	v := &survey{reports: map[skipgraph.ID]*report{}}
+	for id := range skipgraph.ID(5) {
+		c := guard.Certificate{Node: id, Left: (id + 4) % 5, Right: (id + 1) % 5, Guards: [3]skipgraph.ID{(id + 1) % 5, (id + 2) % 5, (id + 3) % 5}}
+		v.reports[id] = &report{Recollection: peer.Recollection{Certificate: &c}}
+	}
+	*v.reports[0].Certificate = guard.Certificate{Left: 11, Right: 12, Guards: [3]skipgraph.ID{13, 14, 15}}
+	if answered, missing, _ := v.progress(0); missing == 0 || missing >= answered {
+		t.Errorf("%d answered and %d are missing", answered, missing)
+	}
+}
+
+func TestADeposedTTPRetiresNoStrays(t *testing.T) {
+	simulate(t, func(t *testing.T, w *world) {
+		w.grow(4)
+		peertest.Intercept(&w.net, peer.Recall, func(_ string, _ peer.None, r *peer.Recollection) {
+			r.Duties = append(r.Duties, guard.Certificate{Node: 1})
+			w.disk.deposed.Store(true)
+		})
+		peertest.Intercept(&w.net, peer.RetireAll, func(string, []guard.Certificate, *peer.None) { t.Error("it retires shares") })
+		must(t, w.update(func() error { w.header.Recovering = true; w.saveHeader(); return nil }))
+		w.restart()
+		<-w.Done()
+	})
 }

@@ -30,7 +30,7 @@ func fromMember[Request, Reply any](s *Server, f func(context.Context, *member, 
 			return none, err
 		}
 		if m == nil {
-			return none, fault.Unauthorized.Errorf("the TTP does not know this node's key")
+			return none, s.unknown(from)
 		}
 		if err := m.throttle(); err != nil {
 			return none, err

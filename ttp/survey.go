@@ -65,47 +65,64 @@ func (v *survey) follow(c peer.Contact) {
 	}
 }
 
-// expected returns the nodes that reported certificates name or, while there
-// are none, the backup's. The caller holds the survey's mu.
-func (v *survey) expected() map[skipgraph.ID]bool {
-	ids := map[skipgraph.ID]bool{}
+// expected returns how often each node is named by a reported certificate or,
+// while there are none, the backup's members. The caller holds the survey's mu.
+func (v *survey) expected() map[skipgraph.ID]int {
+	mentions := map[skipgraph.ID]int{}
 	for id, r := range v.reports {
 		if r.Certificate != nil && v.revocations[id] == nil {
-			ids[id] = true
 			for _, other := range named(*r.Certificate) {
-				ids[other] = true
+				mentions[other]++
 			}
 		}
 	}
-	if len(ids) == 0 {
-		return v.placed
+	if len(mentions) == 0 {
+		for id := range v.placed {
+			mentions[id]++
+		}
 	}
-	return ids
+	return mentions
+}
+
+// progress counts mentions, not nodes, so that one old certificate full of
+// departed nodes weighs little. It also counts the certificates that still hold.
+func (v *survey) progress(now guard.Time) (answered, missing, current int) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for id, mentions := range v.expected() {
+		r := v.reports[id]
+		if r == nil {
+			missing += mentions
+			continue
+		}
+		if answered += mentions; r.Certificate != nil && r.Certificate.HoldsAt(now) == nil {
+			current++
+		}
+	}
+	return answered, missing, current
 }
 
 // canvass runs the survey until all that are expected have reported, or most
 // have and the rest stay silent, or every certificate must have expired.
+//
+// Unless it has found a network that is running, there may be one that the
+// backup gives no lead to. It then lasts until every node has had to call.
 func (s *Server) canvass(ctx context.Context, v *survey) error {
+	allHaveCalled := min(s.env.CheckIn(), s.lease) + 2*s.env.Silence
 	var lastWarning time.Time
 	for began, lastNews := time.Now(), time.Now(); ctx.Err() == nil; {
 		if s.round(ctx, v) {
 			lastNews = time.Now()
 			continue
 		}
-		v.mu.Lock()
-		expected, missing := v.expected(), 0
-		for id := range expected {
-			if v.reports[id] == nil {
-				missing++
-			}
-		}
-		v.mu.Unlock()
-		quiet := time.Since(lastNews) >= s.env.Silence
-		if missing == 0 || quiet && 2*missing < len(expected) || time.Since(began) > s.lease {
+		answered, missing, current := v.progress(s.now())
+		quiet, age := time.Since(lastNews) >= s.env.Silence, time.Since(began)
+		enough := missing == 0 || quiet && missing < answered || age > s.lease
+		if enough && (current >= guard.MinMembers || age > allHaveCalled) {
 			break
 		}
 		if quiet && time.Since(lastWarning) > time.Minute {
-			s.log.Warn("waiting for most nodes to answer", "expected", len(expected), "missing", missing)
+			s.log.Warn("still looking for the network's nodes", "running", current, "patience", (max(s.lease, allHaveCalled) - age).Round(time.Second))
 			lastWarning = time.Now()
 		}
 		peer.Pause(ctx, s.env.Silence/triesPerSilence)
@@ -119,7 +136,7 @@ func (s *Server) round(ctx context.Context, v *survey) (news bool) {
 	v.mu.Lock()
 	before, expected, due := len(v.reports), v.expected(), map[peer.Dest]skipgraph.ID{}
 	for to, l := range v.leads {
-		if v.reports[l.id] == nil && (!l.tried || expected[l.id]) {
+		if v.reports[l.id] == nil && (!l.tried || expected[l.id] > 0) {
 			due[to], v.leads[to] = l.id, lead{l.id, true}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/concurrency"
 
@@ -43,7 +44,8 @@ func (c *Cluster) Lead(ctx context.Context, name string) (*Term, error) {
 		}
 		lost := t.alive.Err() != nil
 		_ = t.Close()
-		if ctx.Err() == nil && !lost && !errors.Is(err, ErrDeposed) && !passing(err) {
+		// A long wait can outlast the history that it watches from.
+		if ctx.Err() == nil && !lost && !errors.Is(err, ErrDeposed) && !errors.Is(err, rpctypes.ErrCompacted) && !passing(err) {
 			return nil, err
 		}
 		if !peer.Pause(ctx, retryPause) {

@@ -143,6 +143,9 @@ func within(ctx context.Context, d time.Duration, call func(context.Context) err
 }
 
 func passing(err error) bool {
+	if errors.Is(err, fault.BadInput) {
+		return false
+	}
 	code := status.Code(err)
 	if known, ok := errors.AsType[rpctypes.EtcdError](err); ok {
 		code = known.Code()

@@ -122,7 +122,7 @@ func commitsAllOrNothing(t *testing.T, c *Cluster) {
 	storetest.Holds(t, term, before)
 
 	must(t, term.stage(parts))
-	must(t, term.write(clientv3.OpPut(c.prefix+sealedKey, "")))
+	must(t, term.write(clientv3.OpPut(c.prefix+sealedKey, stageFormat)))
 	must(t, term.write(c.writes(parts[0])...))
 	depose(t, term)
 	storetest.Holds(t, lead(t, c), many())

@@ -7,7 +7,12 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/skipguard/skipguard/internal/fault"
 )
+
+// stageFormat is the value of sealedKey. The format of the state is the state's own business.
+const stageFormat = "1"
 
 // inOffice is the fence: it holds only while this term lasts.
 func (t *Term) inOffice() clientv3.Cmp {
@@ -96,7 +101,7 @@ func (t *Term) Commit(changes map[string][]byte) error {
 	if err := t.stage(parts); err != nil {
 		return err
 	}
-	if err := t.write(clientv3.OpPut(t.prefix+sealedKey, "")); err != nil {
+	if err := t.write(clientv3.OpPut(t.prefix+sealedKey, stageFormat)); err != nil {
 		return err
 	}
 	return t.apply(parts)
@@ -144,6 +149,9 @@ func (t *Term) takeOver() error {
 	}
 	if t.sequence = version(reply, 0); version(reply, 1) == 0 {
 		return t.apply(nil)
+	}
+	if format := string(reply.Responses[1].GetResponseRange().Kvs[0].Value); format != stageFormat {
+		return fault.BadInput.Errorf("%s has a commit in format %.10q and this build reads format %s: upgrade Skipguard", t, format, stageFormat)
 	}
 	staged, err := t.scan(stagedKeys, 1)
 	var parts []map[string][]byte

@@ -23,7 +23,7 @@ func (n *Node) enrol(ctx context.Context) error {
 	}
 	retry, callBacks := n.backoff(), 0
 	for waiting := false; ; waiting = true {
-		err := n.register(ctx, n.invite)
+		err := n.register(ctx, true)
 		switch {
 		case errors.As(err, new(*peer.WrongPartyError)):
 			return fault.BadInput.Errorf("%w: check --ttp and --trust", err)
@@ -42,10 +42,13 @@ func (n *Node) enrol(ctx context.Context) error {
 	}
 }
 
-// register gets a new TLS certificate and, the first time, an ID.
-func (n *Node) register(ctx context.Context, invite string) error {
-	r := peer.Registration{Address: n.address, Invite: invite}
-	if n.tpm != nil && !n.identity.registered() {
+// register gets a new TLS certificate and, if it applies as a stranger, an ID.
+func (n *Node) register(ctx context.Context, apply bool) error {
+	r := peer.Registration{Address: n.address}
+	if apply {
+		r.Invite = n.invite
+	}
+	if apply && n.tpm != nil {
 		var err error
 		if r.TPM, err = n.proveTPM(ctx); err != nil {
 			return err

@@ -14,7 +14,7 @@ import (
 )
 
 // doubt has the node ask the TTP how things stand. A node whose guards answer
-// has no doubts, and leaves the TTP alone.
+// has no doubts, and only checks in now and then.
 func (n *Node) doubt() {
 	select {
 	case n.doubts <- struct{}{}:
@@ -29,19 +29,16 @@ func jitter(d time.Duration) time.Duration {
 
 // keepStanding settles each doubt, however long that takes.
 func (n *Node) keepStanding(ctx context.Context) {
-	for renewTLS := n.env.Heartbeat; ctx.Err() == nil; peer.Pause(ctx, 2*n.shortWait()) {
+	for ; ctx.Err() == nil; peer.Pause(ctx, 2*n.shortWait()) {
 		select {
 		case <-n.doubts:
-		case <-time.After(renewTLS):
+		case <-time.After(jitter(n.env.CheckIn())):
 		case <-ctx.Done():
 			return
 		}
 		retry := n.backoff()
 		for warned := fault.Kind(""); ; {
-			err := n.inTurn(ctx, func() error {
-				defer func() { renewTLS = max(n.identity.Issued.Renew.UTC().Sub(n.env.Now()), n.env.Heartbeat) }()
-				return n.consult(ctx)
-			})
+			err := n.inTurn(ctx, func() error { return n.consult(ctx) })
 			if err == nil || ctx.Err() != nil {
 				break
 			}
@@ -74,12 +71,11 @@ func (n *Node) consult(ctx context.Context) error {
 	standing, err := n.hello(ctx, peer.Greeting{})
 	if errors.Is(err, fault.Unauthorized) && n.tpm != nil {
 		err := n.forget()
-		n.tasks.End(errors.Join(fault.Refused.Errorf("node %s is displaced: its TPM has enrolled again with another data folder, or the TTP was restored from a backup "+
-			"that does not have it. To have it back, start it with an empty --data", n.id), err))
+		n.tasks.End(errors.Join(fault.Refused.Errorf("node %s is displaced: its TPM has enrolled again, with another data folder", n.id), err))
 		return nil
 	}
-	if errors.Is(err, fault.Unauthorized) { // The TTP was restored from a backup that is older than this node.
-		return cmp.Or(errors.Join(n.forget(), n.register(ctx, n.invite)), errMustWait)
+	if errors.Is(err, fault.NotFound) { // The TTP was restored from a backup that is older than this node.
+		return cmp.Or(n.register(ctx, true), errMustWait)
 	}
 	if err != nil {
 		return err
@@ -92,7 +88,7 @@ func (n *Node) consult(ctx context.Context) error {
 		return nil
 	}
 	if standing.Now >= n.identity.Issued.Renew {
-		if err := n.register(ctx, ""); err != nil {
+		if err := n.register(ctx, false); err != nil {
 			return err
 		}
 	}

@@ -2,6 +2,7 @@ package peer
 
 import (
 	"crypto/ed25519"
+	"time"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
@@ -34,3 +35,9 @@ type Recollection struct {
 	Contacts    []Contact
 	Revocations []*record.Record
 }
+
+// checkInBeats is a part of the protocol: a restored TTP counts on it.
+const checkInBeats = 60
+
+// CheckIn is the longest time for which a node does not greet the TTP.
+func (e Env) CheckIn() time.Duration { return checkInBeats * e.Heartbeat }
