@@ -29,8 +29,8 @@ past their limits, if an answer is wrong, or if too many requests get none.`,
 	flags.IntVar(&cfg.Nodes, "nodes", 12, "use `N` nodes, of which a quarter come and go")
 	flags.StringVar(&cfg.Profiles, "profiles", "", "save a heap and a goroutine profile of each sample in `DIR`")
 	cfg.Progress = func(s soak.Sample) {
-		out.notef("%.0f s of %.0f: %.1f MiB, %d goroutines, %d open files, %d answers\n",
-			s.Seconds, cfg.Duration.Seconds(), mebibytes(s.Heap), s.Goroutines, s.Files, s.Verified)
+		out.notef("%.0f s of %.0f: %.1f MiB and %.1f in caches, %d goroutines, %d open files, %d answers\n",
+			s.Seconds, cfg.Duration.Seconds(), mebibytes(s.Heap), mebibytes(s.Caches), s.Goroutines, s.Files, s.Verified)
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		report, err := soak.Run(cmd.Context(), cfg)
@@ -50,9 +50,10 @@ func mebibytes(size int64) float64 { return float64(size) / (1 << 20) }
 func soakText(r *soak.Report) string {
 	var lines []string
 	line := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format+"\n", args...)) }
-	line("Second\theap MiB\tgoroutines\topen files\tmembers ever\tverified\tunanswered\tCPU")
+	line("Second\theap MiB\tcaches MiB\tgoroutines\topen files\tmembers ever\tverified\tunanswered\tCPU")
 	for _, s := range r.Samples {
-		line("%.0f\t%.1f\t%d\t%d\t%d\t%d\t%d\t%.0f%%", s.Seconds, mebibytes(s.Heap), s.Goroutines, s.Files, s.Members, s.Verified, s.Unanswered, 100*s.CPU)
+		line("%.0f\t%.1f\t%.1f\t%d\t%d\t%d\t%d\t%d\t%.0f%%",
+			s.Seconds, mebibytes(s.Heap), mebibytes(s.Caches), s.Goroutines, s.Files, s.Members, s.Verified, s.Unanswered, 100*s.CPU)
 	}
 	line("\nMedian\tsecond fifth\tlast fifth\tlimit\tverdict")
 	for _, t := range r.Trends {

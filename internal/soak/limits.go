@@ -5,7 +5,7 @@ import "time"
 // Bounds on a [Config].
 const (
 	minNodes, maxNodes       = 8, 64
-	minDuration, maxDuration = time.Minute, 7 * 24 * time.Hour
+	minDuration, maxDuration = time.Minute, 24 * time.Hour
 )
 
 // The verdict.
@@ -13,8 +13,16 @@ const (
 	// minSamples leaves two samples in each part that is compared.
 	minSamples = 10
 	// These are how much each measure may grow, as a share of its early value.
-	// The pools of idle connections follow the load, and take goroutines with them.
-	heapTolerance, goroutineTolerance, fileTolerance = 0.05, 0.15, 0.15
+	// The pools of idle connections follow the load, and take all three with them.
+	heapTolerance, goroutineTolerance, fileTolerance = 0.10, 0.15, 0.15
+	// heapPerMember allows for the TTP's record of each member that is gone.
+	heapPerMember = 4 << 10
+	// cachesPerParty is the size of a node's caches when they are full, rounded up.
+	// The TTP and the callers have no more.
+	cachesPerParty = 5 << 20
+	// profileRate is the bytes allocated for each sample of the heap profile. With
+	// Go's default, the estimate of the caches would be off by megabytes.
+	profileRate = 4 << 10
 	// maxUnanswered is the share of requests that may fail. A network that has
 	// stopped working would be flat too.
 	maxUnanswered = 0.05

@@ -3,18 +3,23 @@ package soak
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"os"
+	"path"
 	"path/filepath"
 	"runtime"
 	"runtime/pprof"
+	"slices"
 )
 
 // A Sample is the state of the whole process at the end of a round. Its counts
 // are since the load began.
 type Sample struct {
 	Seconds float64 `json:"seconds"`
-	// Heap is what is live after a collection.
+	// Heap and Caches add up to what is live after a collection. Caches is the
+	// part in caches of a fixed size, whose filling would look like a leak.
 	Heap       int64 `json:"heap_bytes"`
+	Caches     int64 `json:"cache_bytes"`
 	Goroutines int64 `json:"goroutines"`
 	// Files counts file descriptors, with sockets. It is zero on Windows.
 	Files int64 `json:"open_files"`
@@ -33,13 +38,51 @@ func measure() Sample {
 	runtime.GC() // A sync.Pool holds its contents through one.
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
-	s.Heap = int64(stats.HeapAlloc) //nolint:gosec // No heap has 2^63 bytes.
+	for _, size := range cacheSizes() {
+		s.Caches += size
+	}
+	s.Heap = int64(stats.HeapAlloc) - s.Caches //nolint:gosec // No heap has 2^63 bytes.
 	return s
 }
 
+// cacheFillers are the functions that fill those caches.
+var cacheFillers = []string{"ibths.(*lineCache).get", "ibths.(*Verifier).points", "evidence.(*Detector).classify"}
+
+// cacheSizes estimates from the heap profile how much of what each of the
+// cacheFillers has allocated is still live.
+func cacheSizes() map[string]int64 {
+	var records []runtime.MemProfileRecord
+	count, complete := runtime.MemProfile(nil, false)
+	for !complete {
+		records = make([]runtime.MemProfileRecord, 2*count)
+		count, complete = runtime.MemProfile(records, false)
+	}
+	sizes := map[string]int64{}
+	for _, r := range records[:count] {
+		if filler := cacheFiller(r.Stack()); filler != "" && r.InUseObjects() > 0 {
+			// The profile has each object with a chance that grows with its size.
+			live := float64(r.InUseBytes())
+			chance := 1 - math.Exp(-live/float64(r.InUseObjects())/float64(runtime.MemProfileRate))
+			sizes[filler] += int64(live / chance)
+		}
+	}
+	return sizes
+}
+
+func cacheFiller(stack []uintptr) string {
+	for frames, more := runtime.CallersFrames(stack), true; more; {
+		var frame runtime.Frame
+		frame, more = frames.Next()
+		if name := path.Base(frame.Function); slices.Contains(cacheFillers, name) {
+			return name
+		}
+	}
+	return ""
+}
+
 func openFiles() int64 {
-	for _, path := range []string{"/proc/self/fd", "/dev/fd"} {
-		if dir, err := os.Open(path); err == nil {
+	for _, name := range []string{"/proc/self/fd", "/dev/fd"} {
+		if dir, err := os.Open(name); err == nil {
 			names, _ := dir.Readdirnames(0)
 			_ = dir.Close()
 			return int64(len(names))

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"runtime"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -59,6 +60,7 @@ func Run(ctx context.Context, cfg Config) (_ *Report, err error) {
 			return nil, fault.BadInput.Errorf("--profiles: %w", err)
 		}
 	}
+	runtime.MemProfileRate = profileRate
 	n, err := start(ctx, cfg.Nodes)
 	if err != nil {
 		return nil, err
@@ -84,7 +86,7 @@ func Run(ctx context.Context, cfg Config) (_ *Report, err error) {
 			cfg.Progress(s)
 		}
 	}
-	r.Trends, err = judge(r.Samples)
+	r.Trends, err = judge(r.Samples, cfg.Nodes)
 	r.Passed = err == nil
 	return r, err
 }

@@ -12,6 +12,7 @@ import (
 )
 
 func TestOneRound(t *testing.T) {
+	runtime.MemProfileRate = profileRate
 	n, err := start(t.Context(), minNodes)
 	if err != nil {
 		t.Fatal(err)
@@ -32,11 +33,14 @@ func TestOneRound(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if s.Verified == 0 || s.Heap == 0 || s.Goroutines < minNodes || s.Files < minNodes && runtime.GOOS != "windows" {
+	if s.Verified == 0 || s.Heap <= 0 || s.Caches == 0 || s.Goroutines < minNodes || s.Files < minNodes && runtime.GOOS != "windows" {
 		t.Errorf("figures are missing: %+v", s)
 	}
 	if running := len(n.cluster.Nodes()) + len(n.visitors); running != minNodes || s.Members != minNodes+2 || len(n.cluster.Stopped()) != 0 {
 		t.Errorf("%d nodes run, of %d members, and the cluster keeps %d stopped ones", running, s.Members, len(n.cluster.Stopped()))
+	}
+	if sizes := cacheSizes(); len(sizes) != len(cacheFillers) {
+		t.Errorf("of %v, the heap profile has only %v", cacheFillers, sizes)
 	}
 
 	c := l.callers[0]

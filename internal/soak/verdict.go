@@ -18,33 +18,29 @@ type Trend struct {
 	Flat  bool  `json:"flat"`
 }
 
-var measures = []struct {
-	name      string
-	of        func(Sample) int64
-	tolerance float64
-}{
-	{"heap_bytes", func(s Sample) int64 { return s.Heap }, heapTolerance},
-	{"goroutines", func(s Sample) int64 { return s.Goroutines }, goroutineTolerance},
-	{"open_files", func(s Sample) int64 { return s.Files }, fileTolerance},
-}
-
 // judge cuts at least minSamples into fifths, and compares the last with the
 // second. The first is the warm-up. Medians keep one odd sample from deciding.
-func judge(samples []Sample) (trends []Trend, err error) {
+func judge(samples []Sample, nodes int) (trends []Trend, err error) {
 	fifth := len(samples) / 5
 	early, late := samples[fifth:2*fifth], samples[len(samples)-fifth:]
 	var failures []string
-	for _, m := range measures {
-		t := Trend{Measure: m.name, Early: median(early, m.of), Late: median(late, m.of)}
-		if t.Early == 0 && t.Late == 0 { // This system does not tell.
-			continue
-		}
-		t.Limit = t.Early + int64(m.tolerance*float64(t.Early))
+	compare := func(measure string, of func(Sample) int64, tolerance float64, allowance int64) {
+		t := Trend{Measure: measure, Early: median(early, of), Late: median(late, of)}
+		t.Limit = t.Early + int64(tolerance*float64(t.Early)) + allowance
 		if t.Flat = t.Late <= t.Limit; !t.Flat {
 			failures = append(failures, fmt.Sprintf("%s grew from %d to %d, past %d", t.Measure, t.Early, t.Late, t.Limit))
 		}
 		trends = append(trends, t)
 	}
+	members := func(s Sample) int64 { return int64(s.Members) }
+	caches := func(s Sample) int64 { return s.Caches }
+	compare("heap_bytes", func(s Sample) int64 { return s.Heap }, heapTolerance, heapPerMember*(median(late, members)-median(early, members)))
+	compare("cache_bytes", caches, 0, int64(nodes+2)*cachesPerParty-median(early, caches)) // They may fill.
+	compare("goroutines", func(s Sample) int64 { return s.Goroutines }, goroutineTolerance, 0)
+	if samples[0].Files > 0 {
+		compare("open_files", func(s Sample) int64 { return s.Files }, fileTolerance, 0)
+	}
+
 	last := samples[len(samples)-1]
 	for _, since := range []Sample{{}, samples[len(samples)-fifth-1]} {
 		verified, unanswered := last.Verified-since.Verified, last.Unanswered-since.Unanswered
