@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/directory"
+	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -41,17 +43,12 @@ const (
 	LyingReplica Attack = "lying-replica"
 )
 
-// A Folder is a node's data folder, for reading.
-type Folder interface {
-	Load(name string, v any) (found bool, err error)
-}
-
 // Config says which node an adversary runs.
 type Config struct {
 	// Network carries the node's messages, and Trust has its public parameters.
 	Network peer.Network
 	Trust   *guard.Trust
-	Folder  Folder
+	Folder  disk.Reader
 	// Accomplice returns the adversary of one of the node's guards, or nil. Only
 	// Collude calls it.
 	Accomplice func(skipgraph.ID) *Adversary
@@ -154,8 +151,8 @@ func (p *post) Serve(node peer.Handler) {
 	peer.Forward.Handle(attacks[Replay], p.replay)
 	peer.Cosign.Handle(attacks[BadShare], p.badShare)
 	peer.Forward.Handle(attacks[Collude], p.claim(p.useShares))
-	opAsk.Handle(attacks[LyingReplica], p.lie)
-	opCommit.Handle(attacks[LyingReplica], p.noteReceipt)
+	directory.OpAsk.Handle(attacks[LyingReplica], p.lie)
+	directory.OpCommit.Handle(attacks[LyingReplica], p.noteReceipt)
 
 	p.Transport.Serve(func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
 		if attack := p.attack.Load(); attack != nil {

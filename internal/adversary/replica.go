@@ -3,45 +3,17 @@ package adversary
 import (
 	"context"
 
-	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
 )
 
-// Two of the directory's messages, as they are on the wire.
-var (
-	opAsk    = peer.NewOp[question, holding]("record/ask")
-	opCommit = peer.NewOp[commit, testimony]("record/commit")
-)
-
-type question struct {
-	Name  record.Hash
-	Nonce []byte
-}
-
-type commit struct {
-	Record *record.Record
-	Nonce  []byte
-}
-
-type testimony struct {
-	Signature ibths.Signature
-	Stamp     evidence.Stamp
-	Seal      evidence.Seal
-}
-
-type holding struct {
-	Record *record.Record
-	testimony
-	Claimed bool
-}
-
 // receipts are the names that the replica has signed for, and not yet denied.
 type receipts map[record.Hash]bool
 
-func (p *post) noteReceipt(ctx context.Context, from peer.Party, c commit) (testimony, error) {
-	t, err := honestly(ctx, p, opCommit, from, c)
+func (p *post) noteReceipt(ctx context.Context, from peer.Party, c directory.Commit) (directory.Testimony, error) {
+	t, err := honestly(ctx, p, directory.OpCommit, from, c)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.receipts == nil {
@@ -55,8 +27,8 @@ func (p *post) noteReceipt(ctx context.Context, from peer.Party, c commit) (test
 
 // lie answers a read falsely, and signs and seals that. It is honest to other
 // replicas, which ask without a nonce and take nobody's word.
-func (p *post) lie(ctx context.Context, from peer.Party, q question) (holding, error) {
-	h, err := honestly(ctx, p, opAsk, from, q)
+func (p *post) lie(ctx context.Context, from peer.Party, q directory.Question) (directory.Holding, error) {
+	h, err := honestly(ctx, p, directory.OpAsk, from, q)
 	if err != nil || q.Nonce == nil {
 		return h, err
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/skipguard/skipguard/internal/adversary"
+	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -131,9 +132,9 @@ func (c *Cluster) ringleaders(id skipgraph.ID) (found []*adversary.Adversary) {
 
 // subvert puts an idle adversary between a node and its network.
 func (c *Cluster) subvert(cfg *node.Config) *adversary.Adversary {
-	var folder adversary.Folder = cfg.Folder
+	var folder disk.Reader = cfg.Folder
 	if cfg.Folder == nil {
-		folder = adversary.Dir(cfg.Dir)
+		folder = disk.Dir(cfg.Dir)
 	}
 	a := adversary.New(adversary.Config{
 		Network: cfg.Env.WithDefaults().Network, Trust: cfg.Trust, Folder: folder,

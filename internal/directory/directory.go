@@ -45,6 +45,9 @@ type Config struct {
 	// Seal makes the node answer for a message, and Observe shows its detector another's.
 	Seal    func(evidence.Exhibit) evidence.Seal
 	Observe func(evidence.Exhibit)
+	// Keep is given the revocations that the replica stores. They thus follow its
+	// part of the ring from node to node, for a TTP that is restored from a backup.
+	Keep func([]*record.Record) error
 }
 
 // A Directory is safe for concurrent use.
@@ -86,9 +89,9 @@ func Open(cfg Config) (*Directory, error) {
 
 // Handle makes mux answer the directory's messages.
 func (d *Directory) Handle(mux peer.Mux) {
-	opAsk.Handle(mux, d.asked)
+	OpAsk.Handle(mux, d.asked)
 	opOffer.Handle(mux, d.offered)
-	opCommit.Handle(mux, d.committed)
+	OpCommit.Handle(mux, d.committed)
 	opRelease.Handle(mux, d.released)
 	opMend.Handle(mux, d.mend)
 	opList.Handle(mux, d.list)
@@ -117,6 +120,16 @@ func (d *Directory) CaughtUp() uint64 {
 		return l.View.Stint
 	}
 	return 0
+}
+
+// Custody returns the stint of the node's view, or 0 without one, and whether
+// the node has ever caught up in it.
+func (d *Directory) Custody() (stint uint64, custodian bool) {
+	l := d.current()
+	if l.View == nil {
+		return 0, false
+	}
+	return l.View.Stint, l.View.Custodian || d.caughtUp(l)
 }
 
 func (d *Directory) caughtUp(l ledger) bool {

@@ -9,15 +9,11 @@ import (
 )
 
 type (
-	Question  = question
-	Holding   = holding
-	Testimony = testimony
-	Offer     = offer
-	Commit    = commit
-	Listing   = listing
-	Page      = page
-	Span      = span
-	Spans     = spans
+	Offer   = offer
+	Listing = listing
+	Page    = page
+	Span    = span
+	Spans   = spans
 )
 
 const (
@@ -27,7 +23,7 @@ const (
 )
 
 var (
-	OpAsk, OpOffer, OpCommit, OpRelease, OpMend, OpList = opAsk, opOffer, opCommit, opRelease, opMend, opList
+	OpOffer, OpRelease, OpMend, OpList = opOffer, opRelease, opMend, opList
 
 	RecordKey                          = recordKey
 	Arc, With, Without, Within, Covers = arc, spans.with, spans.without, spans.within, spans.covers

@@ -83,7 +83,7 @@ func FuzzShelf(f *testing.F) {
 		if again, err := decodeLedger(encoded(t, d.ledger)); err != nil || !reflect.DeepEqual(again, d.ledger) {
 			t.Fatalf("%+v comes back as %+v, %v", d.ledger, again, err)
 		}
-		h, err := d.answer(question{l.name(), guardtest.Nonce()})
+		h, err := d.answer(Question{l.name(), guardtest.Nonce()})
 		if err == nil && h.Record != nil && !reflect.DeepEqual(h.Record, l.stored) {
 			t.Fatalf("it vouches for %+v", h.Record)
 		}
@@ -101,7 +101,7 @@ func FuzzRequests(f *testing.F) {
 		op     string
 		sample any
 	}{
-		{"ask", question{l.name(), guardtest.Nonce()}}, {"offer", o}, {"commit", commit{l.next, guardtest.Nonce()}}, {"release", o},
+		{"ask", Question{l.name(), guardtest.Nonce()}}, {"offer", o}, {"commit", Commit{l.next, guardtest.Nonce()}}, {"release", o},
 		{"mend", l.name()}, {"list", listing{Span: span{0, math.MaxUint64}}}, {"relieved", peer.None{}},
 	}
 	for i, r := range requests {

@@ -64,7 +64,7 @@ func (d *Directory) mend(ctx context.Context, _ peer.Party, name record.Hash) (p
 	d.writing.Unlock()
 
 	replicas := d.replicasAt(d.ring(view), name.ID())
-	holdings, errs := callAll(ctx, d, opAsk, without(replicas, d.ID), question{Name: name})
+	holdings, errs := callAll(ctx, d, OpAsk, without(replicas, d.ID), Question{Name: name})
 	var records []*record.Record
 	free := 0
 	for i, h := range holdings {

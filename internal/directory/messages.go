@@ -9,13 +9,13 @@ import (
 
 // What nodes send to replicas.
 var (
-	// opAsk asks what the replica has for a name.
-	opAsk = peer.NewOp[question, holding]("record/ask")
+	// OpAsk asks what the replica has for a name.
+	OpAsk = peer.NewOp[Question, Holding]("record/ask")
 	// opOffer asks whether it would store a record. If the name is free, it
 	// keeps it for that publisher for a moment.
 	opOffer = peer.NewOp[offer, peer.None]("record/offer")
-	// opCommit has it store a record that was offered. The reply is its receipt.
-	opCommit = peer.NewOp[commit, testimony]("record/commit")
+	// OpCommit has it store a record that was offered. The reply is its receipt.
+	OpCommit = peer.NewOp[Commit, Testimony]("record/commit")
 	// opRelease takes an offer back.
 	opRelease = peer.NewOp[offer, peer.None]("record/release")
 	// opMend says that it differs from the other replicas, and should ask them.
@@ -26,14 +26,16 @@ var (
 	opRelieved = peer.NewOp[peer.None, bool]("record/relieved")
 )
 
-type question struct {
+// A Question without a nonce comes from another replica.
+type Question struct {
 	Name  record.Hash
 	Nonce []byte
 }
 
-type holding struct {
+// A Holding answers a Question.
+type Holding struct {
 	Record *record.Record
-	testimony
+	Testimony
 	// Claimed is set if a first write of the name is under way.
 	Claimed bool
 }
@@ -51,7 +53,8 @@ type offer struct {
 // and it neither makes a claim nor heeds one.
 func (o offer) reserved() bool { return o.Publisher == record.Key{} }
 
-type commit struct {
+// A Commit carries the nonce that its receipt is to cover.
+type Commit struct {
 	Record *record.Record
 	Nonce  []byte
 }

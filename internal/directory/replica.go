@@ -24,7 +24,7 @@ func (d *Directory) held(name record.Hash) (*record.Record, error) {
 }
 
 // asked answers a read. Without a nonce it is another replica's, and unsigned.
-func (d *Directory) asked(_ context.Context, _ peer.Party, q question) (h holding, err error) {
+func (d *Directory) asked(_ context.Context, _ peer.Party, q Question) (h Holding, err error) {
 	if q.Nonce != nil {
 		return d.answer(q)
 	}
@@ -84,19 +84,19 @@ func (d *Directory) released(_ context.Context, from peer.Party, o offer) (peer.
 }
 
 // committed signs a receipt only once the record is durable.
-func (d *Directory) committed(_ context.Context, _ peer.Party, c commit) (testimony, error) {
+func (d *Directory) committed(_ context.Context, _ peer.Party, c Commit) (Testimony, error) {
 	if c.Record == nil {
-		return testimony{}, fault.BadInput.Errorf("the commit has no record")
+		return Testimony{}, fault.BadInput.Errorf("the commit has no record")
 	}
 	if err := c.Record.Verify(d.Trust); err != nil {
-		return testimony{}, err
+		return Testimony{}, err
 	}
 	d.writing.Lock()
 	stored, err := d.store(c.Record)
 	stamp := d.stamp()
 	d.writing.Unlock()
 	if err != nil {
-		return testimony{}, err
+		return Testimony{}, err
 	}
 	return d.testify(record.Receipt, c.Nonce, d.hash(stored), stored, stamp)
 }

@@ -3,6 +3,7 @@ package directory
 import (
 	"encoding/binary"
 	"fmt"
+	"strings"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -124,7 +125,11 @@ type change struct {
 // apply durably makes changes, and makes l the ledger. The caller holds writing.
 func (d *Directory) apply(l ledger, changes ...change) (err error) {
 	values := map[string][]byte{}
+	var revocations []*record.Record
 	for _, c := range changes {
+		if c.new != nil && strings.HasPrefix(c.new.Name, record.RevokedPrefix) {
+			revocations = append(revocations, c.new)
+		}
 		if c.loses() {
 			d.newEpoch()
 		}
@@ -138,7 +143,10 @@ func (d *Directory) apply(l ledger, changes ...change) (err error) {
 	if values[ledgerKey], err = cbor.Marshal(l); err != nil {
 		return err
 	}
-	if err := d.Table.Commit(values); err != nil {
+	if err = d.Keep(revocations); err == nil {
+		err = d.Table.Commit(values)
+	}
+	if err != nil {
 		d.Log.Error("cannot store records", "error", err)
 		return fault.Storage.Wrap(fmt.Errorf("its disk is full or failing: %w", err))
 	}

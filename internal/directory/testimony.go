@@ -13,9 +13,9 @@ import (
 	"github.com/skipguard/skipguard/internal/record"
 )
 
-// A testimony is a replica's word on a name, twice. The signature adds up with
+// A Testimony is a replica's word on a name, twice. The signature adds up with
 // the other replicas' into an answer; the seal makes it answer for what it said.
-type testimony struct {
+type Testimony struct {
 	Signature ibths.Signature
 	Stamp     evidence.Stamp
 	Seal      evidence.Seal
@@ -23,7 +23,7 @@ type testimony struct {
 
 var exhibitOps = map[record.Purpose]evidence.Op{record.Read: evidence.Answer, record.Receipt: evidence.Receipt}
 
-func (t testimony) exhibit(purpose record.Purpose, name record.Hash, r *record.Record) evidence.Exhibit {
+func (t Testimony) exhibit(purpose record.Purpose, name record.Hash, r *record.Record) evidence.Exhibit {
 	return evidence.Exhibit{Op: exhibitOps[purpose], Holding: evidence.HoldingOf(name, r, t.Stamp), Seal: t.Seal}
 }
 
@@ -49,7 +49,7 @@ func (c change) loses() bool {
 	return c.old != nil && (c.new == nil || c.new.Publisher() != c.old.Publisher() || c.new.Sequence <= c.old.Sequence)
 }
 
-func (d *Directory) testify(purpose record.Purpose, nonce []byte, name record.Hash, r *record.Record, stamp evidence.Stamp) (t testimony, err error) {
+func (d *Directory) testify(purpose record.Purpose, nonce []byte, name record.Hash, r *record.Record, stamp evidence.Stamp) (t Testimony, err error) {
 	if err := checkNonce(nonce); err != nil {
 		return t, err
 	}
@@ -60,7 +60,7 @@ func (d *Directory) testify(purpose record.Purpose, nonce []byte, name record.Ha
 }
 
 // answer testifies to what the replica has for a name.
-func (d *Directory) answer(q question) (h holding, err error) {
+func (d *Directory) answer(q Question) (h Holding, err error) {
 	stamp := d.stamp()
 	for {
 		if h.Record, err = d.held(q.Name); err != nil {
@@ -74,9 +74,9 @@ func (d *Directory) answer(q question) (h holding, err error) {
 	}
 	// To vouch for a record that its disk has damaged would get it revoked.
 	if !d.genuine(q.Name, h.Record) {
-		return holding{}, fault.Storage.Errorf("its copy of the record is damaged")
+		return Holding{}, fault.Storage.Errorf("its copy of the record is damaged")
 	}
-	h.testimony, err = d.testify(record.Read, q.Nonce, q.Name, h.Record, stamp)
+	h.Testimony, err = d.testify(record.Read, q.Nonce, q.Name, h.Record, stamp)
 	return h, err
 }
 
@@ -86,7 +86,7 @@ func (d *Directory) genuine(name record.Hash, r *record.Record) bool {
 
 // hear asks one replica, and shows the detector what it said.
 func (r *round) hear(ctx context.Context, i int, replica peer.Contact) vote {
-	h, err := call(ctx, r.Directory, opAsk, replica, question{r.hash, r.proof.Search.Nonce})
+	h, err := call(ctx, r.Directory, OpAsk, replica, Question{r.hash, r.proof.Search.Nonce})
 	if err == nil {
 		exhibit := h.exhibit(record.Read, r.hash, h.Record)
 		// Honest replicas all send the same record, so it is checked once.

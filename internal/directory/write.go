@@ -49,8 +49,8 @@ func (r *round) write(ctx context.Context, rec *record.Record) (answer *record.A
 			r.askToMend(replica, r.hash)
 		case v.err != nil:
 		case accepted:
-			var t testimony
-			if t, v.err = call(ctx, r.Directory, opCommit, replica, commit{rec, r.proof.Search.Nonce}); v.err == nil {
+			var t Testimony
+			if t, v.err = call(ctx, r.Directory, OpCommit, replica, Commit{rec, r.proof.Search.Nonce}); v.err == nil {
 				v.signature = t.Signature
 				r.Observe(t.exhibit(record.Receipt, r.hash, rec))
 			}

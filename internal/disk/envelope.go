@@ -7,6 +7,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/wire/format"
 )
 
 // An Envelope is the frame of a kind of binary file: the magic, the format
@@ -36,8 +37,8 @@ func (e Envelope) Decode(name string, data []byte, v any) error {
 	if end < header || !bytes.HasPrefix(data, []byte(e.Magic)) || sha256.Sum256(data[:end]) != [sha256.Size]byte(data[end:]) {
 		return fault.BadInput.Errorf("%s is truncated or damaged, and was left as it is: %s", name, e.Remedy)
 	}
-	if format := data[header-1]; format != e.Format {
-		return fault.BadInput.Errorf("%s has format %d and this build reads format %d: upgrade Skipguard", name, format, e.Format)
+	if err := format.Check(int(data[header-1]), int(e.Format)); err != nil {
+		return fault.BadInput.Errorf("%s: %w", name, err)
 	}
 	if err := cbor.Unmarshal(data[header:end], v); err != nil {
 		return fault.BadInput.Errorf("reading %s: %w", name, err)

@@ -14,10 +14,18 @@ import (
 
 var stateFile = Envelope{Magic: "SGST", Format: 1, Remedy: "restore it from a backup"}
 
-// A Folder holds a daemon's state files, and is in the hands of one daemon at a time.
-type Folder interface {
+// A Reader reads a daemon's state files.
+type Reader interface {
 	// Load decodes the named file into v, and reports whether there is one.
 	Load(name string, v any) (found bool, err error)
+}
+
+// A Dir is the [Reader] of the folder at a path. Files are replaced whole, so it needs no lock.
+type Dir string
+
+// A Folder holds a daemon's state files, and is in the hands of one daemon at a time.
+type Folder interface {
+	Reader
 	// Save durably replaces the named file with v.
 	Save(name string, v any) error
 	// Close lets another daemon have the folder.
@@ -25,7 +33,7 @@ type Folder interface {
 }
 
 type folder struct {
-	dir  string
+	Dir
 	lock *flock.Flock
 }
 
@@ -48,11 +56,12 @@ func Open(dir string) (Folder, error) {
 			_ = os.Remove(filepath.Join(dir, entry.Name()))
 		}
 	}
-	return &folder{dir, lock}, nil
+	return &folder{Dir(dir), lock}, nil
 }
 
-func (f *folder) Load(name string, v any) (bool, error) {
-	path := filepath.Join(f.dir, name)
+// Load implements [Reader].
+func (d Dir) Load(name string, v any) (bool, error) {
+	path := filepath.Join(string(d), name)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return false, nil
@@ -68,7 +77,7 @@ func (f *folder) Save(name string, v any) error {
 	if err != nil {
 		return err
 	}
-	return WriteFile(filepath.Join(f.dir, name), data)
+	return WriteFile(filepath.Join(string(f.Dir), name), data)
 }
 
 func (f *folder) Close() error { return f.lock.Unlock() }

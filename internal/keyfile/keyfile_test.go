@@ -11,6 +11,7 @@ import (
 
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/keyfile"
+	"github.com/skipguard/skipguard/internal/need"
 )
 
 func must[T any](value T, err error) T {
@@ -20,13 +21,11 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// tool runs a command line, or skips the test if its program is not installed.
+// tool runs a command line.
 func tool(t *testing.T, line string) []byte {
 	t.Helper()
 	args := strings.Split(line, " ")
-	if _, err := exec.LookPath(args[0]); err != nil {
-		t.Skip(err)
-	}
+	need.Program(t, args[0])
 	return must(exec.CommandContext(t.Context(), args[0], args[1:]...).Output())
 }
 

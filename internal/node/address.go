@@ -3,21 +3,15 @@ package node
 import (
 	"context"
 	"crypto/ed25519"
-	"crypto/rand"
 	mathrand "math/rand/v2"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/fresh"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/skipgraph"
 )
-
-func newNonce() []byte {
-	nonce := make([]byte, guard.MinNonce)
-	_, _ = rand.Read(nonce) // it cannot fail
-	return nonce
-}
 
 // addressRecord returns the node's address, with the time of its move as the
 // sequence number.
@@ -92,7 +86,7 @@ func (n *Node) locate(id skipgraph.ID) {
 // viaPeer runs an errand itself on even tries, and through a peer on odd ones:
 // a node that has lost one of its guards cannot search.
 func (n *Node) viaPeer(ctx context.Context, try int, e peer.Errand) (*record.Answer, error) {
-	e.Nonce = newNonce()
+	e.Nonce = fresh.Nonce()
 	n.mu.Lock()
 	peers := n.peers()
 	n.mu.Unlock()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/fresh"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -116,9 +117,9 @@ func (n *Node) nudged(_ context.Context, _ peer.Party, revocations []*record.Rec
 // told of it has done so first.
 func (n *Node) proclaim(ctx context.Context, r *record.Record) {
 	for tries := 0; tries < proclaimTries && peer.Pause(ctx, rand.N(proclaimWithin*n.env.Heartbeat)); tries++ { //nolint:gosec // it only spreads load
-		answer, err := n.Get(ctx, r.Name, newNonce())
+		answer, err := n.Get(ctx, r.Name, fresh.Nonce())
 		if err == nil && !answer.Present() {
-			_, err = n.Put(ctx, r, newNonce())
+			_, err = n.Put(ctx, r, fresh.Nonce())
 		}
 		if err == nil {
 			return

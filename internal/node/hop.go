@@ -204,7 +204,7 @@ func (n *Node) askGuard(ctx context.Context, g *grant, index int, draft peer.Dra
 		return partial, nil
 	}
 	// The previous hop sets the wait, and must not make us complain at will.
-	if ctx.Err() == nil && n.held() == g && wait >= n.env.Patience/minWaitDivisor {
+	if ctx.Err() == nil && n.held() == g && wait >= n.env.Patience/minWaitDivisor && !errors.Is(err, peer.ErrBacklog) {
 		n.doubt()
 		if relayed, ttpErr := callTTP(ctx, n, peer.Complain, peer.Complaint{Guard: id, Certificate: g.Certificate, Transcript: &t, Seal: draft.Seal}); ttpErr == nil {
 			return relayed, nil

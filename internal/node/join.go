@@ -6,6 +6,7 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/fresh"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -33,7 +34,7 @@ func (n *Node) findPlace(ctx context.Context, seeds []peer.Contact) {
 
 // findOwner returns the member that will be the node's left neighbour.
 func (n *Node) findOwner(ctx context.Context, seed peer.Contact) (peer.Contact, error) {
-	nonce := newNonce()
+	nonce := fresh.Nonce()
 	place, err := peer.Lookup.Call(ctx, n.transport, seed.Dest(), nonce)
 	if err != nil {
 		return peer.Contact{}, err

@@ -12,6 +12,9 @@ import (
 // keep durably adds genuine revocations to those that the node holds for a TTP
 // that may one day have lost them.
 func (n *Node) keep(revocations []*record.Record) error {
+	if len(revocations) == 0 {
+		return nil
+	}
 	n.mu.Lock()
 	for _, r := range revocations {
 		if !slices.ContainsFunc(n.revocations, func(held *record.Record) bool { return held.Name == r.Name }) {

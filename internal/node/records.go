@@ -44,7 +44,7 @@ func (n *Node) openDirectory(cfg Config) (err error) {
 	}
 	n.directory, err = directory.Open(directory.Config{
 		ID: n.id, Key: n.key, Trust: n.trust, Env: n.env, Log: n.log, Transport: n.transport, Tasks: n.tasks,
-		Table: n.records, Quota: cfg.Quota, Replicas: n.replicas, Doubt: n.doubt, Seal: n.seal, Observe: n.observe,
+		Table: n.records, Quota: cfg.Quota, Replicas: n.replicas, Doubt: n.doubt, Seal: n.seal, Observe: n.observe, Keep: n.keep,
 	})
 	return fault.BadInput.Wrap(err)
 }

@@ -67,14 +67,18 @@ type loopback struct{}
 // sourceOf returns what stands for all the addresses that one caller has at hand.
 func sourceOf(addr net.Addr) any {
 	tcp, _ := addr.(*net.TCPAddr)
-	switch ip := tcp.AddrPort().Addr().Unmap(); {
-	case ip.IsLoopback():
-		return loopback{}
-	case ip.Is6():
-		return netip.PrefixFrom(ip, ipv6Site).Masked()
-	default:
-		return ip
+	if ip := tcp.AddrPort().Addr(); !ip.IsLoopback() {
+		return Site(ip)
 	}
+	return loopback{}
+}
+
+// Site returns an IPv4 address as it is, and for IPv6 the /64 within which a
+// host picks its addresses freely.
+func Site(ip netip.Addr) netip.Prefix {
+	ip = ip.Unmap()
+	site, _ := ip.Prefix(min(ip.BitLen(), ipv6Site)) // The bits fit the address.
+	return site
 }
 
 // admit seats conn, if need be by closing another, or returns a [fault.Busy].

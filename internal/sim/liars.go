@@ -8,18 +8,13 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
+	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/peer"
-	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
 // The directory's messages, as they are on the wire.
 const askOp, mendOp = "v1/record/ask", "v1/record/mend"
-
-type question struct {
-	Name  record.Hash
-	Nonce []byte
-}
 
 var errNoQuorum = errors.New("all replicas were heard, and they made no quorum")
 
@@ -56,7 +51,7 @@ type lyingTransport struct {
 
 func (l lyingTransport) Call(ctx context.Context, to peer.Dest, op string, body []byte) ([]byte, error) {
 	t := l.network.trial.Load()
-	var q question
+	var q directory.Question
 	switch {
 	case t != nil && op == mendOp:
 		return nil, errors.New("no replica has lost the record, so mending would only cost time")

@@ -20,7 +20,6 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
-	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
 )
 
@@ -108,12 +107,4 @@ func await(ctx context.Context, what string, done func() bool) error {
 }
 
 // members lists all that ever registered, in order of ID.
-func members(c *cluster.Cluster) (all []ttp.Member) {
-	var after *skipgraph.ID
-	for more := true; more; more = after != nil {
-		var page []ttp.Member
-		page, after = c.TTP().Members(after, maxNodes)
-		all = append(all, page...)
-	}
-	return all
-}
+func members(c *cluster.Cluster) []ttp.Member { return slices.Collect(c.TTP().AllMembers()) }

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"unicode"
 	"unicode/utf8"
 
@@ -77,4 +78,10 @@ func detect(data []byte) encoding.Encoding {
 		return xunicode.UTF16(xunicode.BigEndian, xunicode.IgnoreBOM)
 	}
 	return xunicode.UTF8
+}
+
+// IsToken reports whether text is one word of ASCII, as every token and invite
+// is. That also keeps a key file, given by mistake, off the wire.
+func IsToken(text string) bool {
+	return text != "" && !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' })
 }

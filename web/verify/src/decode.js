@@ -26,7 +26,7 @@ export function decodeProof(bytes) {
   const reader = new Reader(bytes);
   if (String.fromCharCode(...reader.bytes(MAGIC.length)) !== MAGIC) throw malformed("this is not a Skipguard proof");
   const version = reader.u8();
-  if (version !== VERSION) throw malformed(`the proof has version ${version}, and this verifier reads only ${VERSION}`);
+  if (version !== VERSION) throw malformed(`the proof has version ${version}, and this verifier reads only ${VERSION}: upgrade Skipguard`);
 
   const network = reader.bytes(16);
   const search = reader.signed(readSearch);

@@ -28,7 +28,7 @@ function decodeAnswer(bytes) {
   const reader = new Reader(bytes);
   if (String.fromCharCode(...reader.bytes(MAGIC.length)) !== MAGIC) throw malformed("this is not a directory answer");
   const version = reader.u8();
-  if (version !== VERSION) throw malformed(`the answer has version ${version}, and this verifier reads only ${VERSION}`);
+  if (version !== VERSION) throw malformed(`the answer has version ${version}, and this verifier reads only ${VERSION}: upgrade Skipguard`);
   const purpose = reader.count("as its purpose", READ, RECEIPT);
   const name = readName(reader);
   const stored = reader.bytes(reader.u16());

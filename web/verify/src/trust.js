@@ -29,7 +29,7 @@ export function parseTrust(input) {
     if (!isObject(file) || file.format === undefined) {
       throw malformed('it has no "format": use the trust.json from the network\'s operator');
     }
-    if (file.format !== 1) throw malformed(`its format is ${quote(file.format)}, and this verifier reads only 1`);
+    if (file.format !== 1) throw malformed(`its format is ${quote(file.format)}, and this verifier reads only 1: upgrade Skipguard`);
 
     const key = fromBase64(file.master_key, "master_key");
     const masterKey = decodeG2(key);
