@@ -3,6 +3,7 @@ package ttp
 import (
 	"cmp"
 	"context"
+	"iter"
 	"time"
 
 	"github.com/skipguard/skipguard/internal/fault"
@@ -50,6 +51,21 @@ func (s *Server) Members(after *skipgraph.ID, limit int) (page []Member, next *s
 		page = append(page, m.public())
 	}
 	return page, nil
+}
+
+// AllMembers yields every member in order of ID. It is no snapshot: the TTP goes on meanwhile.
+func (s *Server) AllMembers() iter.Seq[Member] {
+	return func(yield func(Member) bool) {
+		for after, more := (*skipgraph.ID)(nil), true; more; more = after != nil {
+			var page []Member
+			page, after = s.Members(after, membersAtOnce)
+			for _, m := range page {
+				if !yield(m) {
+					return
+				}
+			}
+		}
+	}
 }
 
 func (m *member) public() Member {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/internal/standin"
+	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/internal/testaid"
 
 	"github.com/skipguard/skipguard/internal/peer"
@@ -86,3 +87,18 @@ func TestAFolderServesOneTTPAtATime(t *testing.T) {
 }
 
 var contents = testaid.Contents
+
+func TestNewerFormatsAreRefused(t *testing.T) {
+	for _, name := range []string{KeyFile, paramsFile, databaseFile} {
+		dir := initialised(t)
+		path := filepath.Join(dir, name)
+		if name == databaseFile {
+			must(t, os.Remove(path))
+			must(t, store.FillBolt(path, map[string][]byte{headerKey: encode(map[string]any{"Format": storeFormat + 1, "Network": "of another type"})}))
+		} else {
+			must(t, os.WriteFile(path, []byte(`{"format": 2, "seed": 1, "lease": 1}`), 0o600))
+		}
+		_, err := openFolder(dir)
+		wantError(t, err, "has format 2 and this build reads format 1: upgrade Skipguard")
+	}
+}

@@ -62,6 +62,9 @@ func (s *Server) CreateInvite(by, label string, ttl time.Duration) (string, Invi
 	id, hash := hashInvite(token)
 	inv := invite{Hash: hash, Label: label, Created: guard.At(now), Expires: guard.At(now.Add(ttl))}
 	err := s.update(func() error {
+		if len(s.invites) >= maxOpenInvites && len(s.openInvites()) >= maxOpenInvites {
+			return fault.Refused.Errorf("%d invites are open: cancel some, or wait for them to expire", maxOpenInvites)
+		}
 		s.putInvite(id, inv)
 		s.audit(by, "invite-created", id, label)
 		s.sweepInvites(guard.At(now.Add(-inviteAfterlife)))
@@ -98,13 +101,19 @@ func checkText(what, text string) error {
 func (s *Server) Invites() []Invite {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var open []Invite
+	open := s.openInvites()
+	slices.SortFunc(open, func(a, b Invite) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
+	return open
+}
+
+// openInvites are in no order. The caller holds mu.
+func (s *Server) openInvites() (open []Invite) {
+	now := s.now()
 	for id, inv := range s.invites {
-		if !inv.Used && s.now() < inv.Expires {
+		if !inv.Used && now < inv.Expires {
 			open = append(open, inv.public(id))
 		}
 	}
-	slices.SortFunc(open, func(a, b Invite) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
 	return open
 }
 

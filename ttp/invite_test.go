@@ -74,3 +74,15 @@ func TestNoReplyBeforeTheCommit(t *testing.T) {
 		})
 	}
 }
+
+func TestOpenInvitesAreBounded(t *testing.T) {
+	simulate(t, func(t *testing.T, w *world) {
+		for range maxOpenInvites {
+			w.invite()
+		}
+		_, _, err := w.CreateInvite("test", "", 0)
+		wantError(t, err, "invites are open")
+		time.Sleep(defaultInviteTTL)
+		w.invite()
+	})
+}

@@ -12,6 +12,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/wire/format"
 )
 
 // The store's keys. Its values are CBOR.
@@ -41,7 +42,7 @@ func (n *network) newHeader() header { return header{Format: storeFormat, Networ
 func (n *network) readHeader(values map[string][]byte) (h header, err error) {
 	var head struct{ Format int }
 	if cbor.Unmarshal(values[headerKey], &head) == nil && head.Format != storeFormat {
-		return h, fmt.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", head.Format, storeFormat)
+		return h, format.Check(head.Format, storeFormat)
 	}
 	if err := cbor.Unmarshal(values[headerKey], &h); err != nil {
 		return h, fmt.Errorf("its header is missing or damaged: %w", err)

@@ -12,6 +12,7 @@ const (
 
 	defaultInviteTTL = 24 * time.Hour
 	maxInviteTTL     = 366 * 24 * time.Hour
+	maxOpenInvites   = 10_000
 	maxText          = 200 // bytes of a label or a reason
 
 	memberRate  = 100 // messages a second from one member
@@ -55,6 +56,9 @@ const (
 	// minVouchers is how many nodes' certificates must name a member for it to
 	// outlast a restore. With one, an accomplice's old certificate would do.
 	minVouchers = 2
+
+	// membersAtOnce is how many a listing copies while the TTP waits.
+	membersAtOnce = 1000
 
 	// maxRevocations bounds those in one message.
 	maxRevocations = 100

@@ -14,6 +14,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/textfile"
 	"github.com/skipguard/skipguard/internal/tpm"
+	"github.com/skipguard/skipguard/internal/wire/format"
 )
 
 // The files of a TTP's folder that its operator handles.
@@ -139,13 +140,10 @@ func readJSON(path string, v any) error {
 func parseJSON(name string, data []byte, v any) error {
 	var head struct{ Format int }
 	err := json.Unmarshal(data, &head)
-	switch {
-	case err != nil:
-	case head.Format > fileFormat:
-		err = fmt.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", head.Format, fileFormat)
-	case head.Format != fileFormat:
-		err = errors.New("it names no format: check that it is the right file")
-	default:
+	if err == nil {
+		err = format.Check(head.Format, fileFormat)
+	}
+	if err == nil {
 		err = json.Unmarshal(data, v)
 	}
 	if err != nil {

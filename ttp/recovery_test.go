@@ -381,3 +381,22 @@ func TestADeposedTTPRetiresNoStrays(t *testing.T) {
 		<-w.Done()
 	})
 }
+
+func TestARevocationOutlivesThoseWhoWereTold(t *testing.T) {
+	withBackups(t, func(t *testing.T, w *world) {
+		w.grow(5)
+		backup, gone := w.backup(), w.expel(0)
+		time.Sleep(15 * time.Second) // for it to be published
+		heir := w.add()
+		w.grow(0)
+		w.until("the newcomer has caught up", func() bool { return !heir.Status().Directory.CatchingUp })
+		peertest.Intercept(&w.net, peer.Recall, func(addr string, _ peer.None, r *peer.Recollection) {
+			if addr != heir.Addr() {
+				r.Revocations = nil
+			}
+		})
+		w.restore(backup)
+		w.grow(0)
+		w.wantState(gone.ID(), peer.Revoked, false)
+	})
+}

@@ -3,14 +3,14 @@ package client
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"iter"
 	"net/http"
 	"net/url"
-	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/textfile"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -18,6 +18,9 @@ import (
 type AdminConfig struct {
 	// URL is that of the TTP's admin listener, and Token the text of its admin.token.
 	URL, Token string
+	// Fallbacks are the URLs of the network's other TTPs. Each is tried in turn,
+	// while those before it are on standby or give no answer.
+	Fallbacks []string
 	// Transport carries the requests. If nil, [http.DefaultTransport] does.
 	Transport http.RoundTripper
 }
@@ -25,7 +28,8 @@ type AdminConfig struct {
 // An Admin calls the TTP's admin routes. A refusal is a [*Problem]. It is safe
 // for concurrent use.
 type Admin struct {
-	ttp server
+	ttps   []server
+	leader atomic.Int64 // the index of the one that last answered
 }
 
 // A Member is a node as the TTP lists it.
@@ -33,7 +37,9 @@ type Member struct {
 	ID    skipgraph.ID `json:"id"`
 	State string       `json:"state"`
 	// Reason says why it was suspended or revoked.
-	Reason   string `json:"reason"`
+	Reason string `json:"reason"`
+	// Held is set while a restored TTP keeps it out, until [Admin.Readmit].
+	Held     bool   `json:"held"`
 	Hardware string `json:"hardware"`
 	Address  string `json:"address"`
 	// Label is that of the invite which the node spent.
@@ -55,55 +61,36 @@ type Invite struct {
 
 // NewAdmin checks the configuration and returns a client. It does not contact the TTP.
 func NewAdmin(config AdminConfig) (*Admin, error) {
-	ttp, err := newServer(config.URL, config.Transport, maxAdminReply)
-	if err != nil {
-		return nil, err
+	a := new(Admin)
+	for _, address := range append([]string{config.URL}, config.Fallbacks...) {
+		ttp, err := newServer(address, config.Transport, maxAdminReply)
+		if err != nil {
+			return nil, err
+		}
+		ttp.token = config.Token
+		a.ttps = append(a.ttps, ttp)
 	}
-	if !isToken(config.Token) {
+	if !textfile.IsToken(config.Token) {
 		return nil, fault.BadInput.Errorf("the admin token is empty, or not one word of ASCII: use the TTP's admin.token")
 	}
-	ttp.token = config.Token
-	return &Admin{ttp}, nil
-}
-
-// isToken also keeps a key file, given by mistake, off the wire.
-func isToken(s string) bool {
-	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' })
+	return a, nil
 }
 
 // Members yields every member in order of ID, a page at a time. An error ends the sequence.
 func (a *Admin) Members(ctx context.Context) iter.Seq2[Member, error] {
-	return func(yield func(Member, error) bool) {
-		query := url.Values{}
-		for after := (*skipgraph.ID)(nil); ; {
-			var page struct {
-				Nodes []Member      `json:"nodes"`
-				Next  *skipgraph.ID `json:"next"`
-			}
-			err := a.call(ctx, http.MethodGet, "nodes", query, nil, &page)
-			if err == nil && after != nil && page.Next != nil && *page.Next <= *after {
-				err = fault.NoAnswer.Errorf("%s: the pages do not advance past %s", a.ttp, after)
-			}
-			if err != nil {
-				yield(Member{}, err)
-				return
-			}
-			for _, m := range page.Nodes {
-				if !yield(m, nil) {
-					return
-				}
-			}
-			if after = page.Next; after == nil {
-				return
-			}
-			query.Set("after", after.String())
-		}
-	}
+	return pages[Member, skipgraph.ID](ctx, a, "nodes", "nodes")
+}
+
+// Readmit lets a member return that is held out since a restore. To any other
+// it does nothing, but it refuses a revoked one.
+func (a *Admin) Readmit(ctx context.Context, id skipgraph.ID) (m Member, err error) {
+	err = a.call(ctx, http.MethodPost, "nodes/"+id.String()+"/readmit", nil, nil, &m)
+	return m, err
 }
 
 // Revoke puts a node out of the network for good, and may be repeated. If its
-// guards are slow to drop its certificate, the member's State is not "revoked"
-// yet, and becomes so with no further call.
+// guards are slow to drop its certificate, the member still has Guards, and
+// loses them with no further call.
 func (a *Admin) Revoke(ctx context.Context, id skipgraph.ID, reason string) (Member, error) {
 	body, err := json.Marshal(map[string]string{"reason": reason})
 	if err != nil {
@@ -142,18 +129,4 @@ func (a *Admin) Invites(ctx context.Context) ([]Invite, error) {
 // CancelInvite withdraws the invite with this ID.
 func (a *Admin) CancelInvite(ctx context.Context, id string) error {
 	return a.call(ctx, http.MethodDelete, "invites/"+url.PathEscape(id), nil, nil, nil)
-}
-
-func (a *Admin) call(ctx context.Context, method, path string, query url.Values, body []byte, reply any) error {
-	data, err := a.ttp.call(ctx, method, "v1/admin/"+path, query, body)
-	if err != nil {
-		return fmt.Errorf("%s: %w", a.ttp, err)
-	}
-	if reply == nil {
-		return nil
-	}
-	if err := json.Unmarshal(data, reply); err != nil {
-		return fault.NoAnswer.Errorf("%s: this is not the reply of a TTP's admin listener: %w", a.ttp, err)
-	}
-	return nil
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/textfile"
 )
 
 // ErrNoAnswer means that a server could not be reached, or gave no answer to
@@ -60,7 +61,7 @@ func New(config Config) (*Client, error) {
 		}
 		c.nodes = append(c.nodes, node)
 		if len(config.Tokens) > 0 {
-			if node.token = config.Tokens[i%len(config.Tokens)]; !isToken(node.token) {
+			if node.token = config.Tokens[i%len(config.Tokens)]; !textfile.IsToken(node.token) {
 				return nil, fault.BadInput.Errorf("the token for %s is empty, or not one word of ASCII: use the node's api.token", node)
 			}
 		}

@@ -7,6 +7,10 @@ const (
 	maxAnswer     = 1 << 20
 	maxAdminReply = 8 << 20
 
+	// maxBackup bounds a backup in bytes, and backupTimeout its download.
+	maxBackup     = 1 << 30
+	backupTimeout = 10 * time.Minute
+
 	// maxDetail bounds the text of a problem in an error, in characters.
 	maxDetail = 500
 

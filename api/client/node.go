@@ -10,6 +10,7 @@ import (
 	"net/url"
 
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/textfile"
 	"github.com/skipguard/skipguard/internal/wire/instance"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -32,7 +33,7 @@ func Leave(ctx context.Context, config LeaveConfig) (skipgraph.ID, error) {
 	if err != nil {
 		return 0, err
 	}
-	if !isToken(config.Token) {
+	if !textfile.IsToken(config.Token) {
 		return 0, fault.BadInput.Errorf("the token is empty, or not one word of ASCII: use the node's api.token")
 	}
 	if config.InstanceKey != "" {

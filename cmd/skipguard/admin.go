@@ -4,26 +4,32 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/skipguard/skipguard/api/client"
+	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/ttp"
 )
 
 // adminFlags say which TTP the admin commands call.
 type adminFlags struct {
-	url, tokenFile string
-	ca             caFlag
+	urls      []string
+	tokenFile string
+	ca        caFlag
 }
 
 func adminCommand(out *output) *cobra.Command {
 	flags := new(adminFlags)
 	cmd := group("admin", "Administer a running TTP",
-		adminInviteCommand(out, flags), adminNodesCommand(out, flags), adminRevokeCommand(out, flags), adminEvidenceCommand(out, flags))
-	cmd.PersistentFlags().StringVar(&flags.url, "admin", demoURL, "the `URL` of the TTP's admin API")
+		adminInviteCommand(out, flags), adminNodesCommand(out, flags), adminRevokeCommand(out, flags), adminEvidenceCommand(out, flags),
+		adminAuditCommand(out, flags), adminBackupCommand(out, flags), adminReadmitCommand(out, flags), adminRotateTokenCommand(out, flags))
+	cmd.PersistentFlags().StringSliceVar(&flags.urls, "admin", []string{demoURL}, "the `URLS` of the TTPs' admin APIs, separated by commas; the leader answers")
 	cmd.PersistentFlags().StringVar(&flags.tokenFile, "token-file", demoPath(ttp.TokenFile), "the `FILE` that holds the admin token")
 	flags.ca.add(cmd, cmd.PersistentFlags())
 	return cmd
 }
 
 func (f *adminFlags) client() (*client.Admin, error) {
+	if len(f.urls) == 0 {
+		return nil, fault.BadInput.Errorf("--admin is empty: give the URL of the TTP's admin API")
+	}
 	token, err := readFlagFile("admin token", "token-file", f.tokenFile)
 	if err != nil {
 		return nil, err
@@ -32,5 +38,5 @@ func (f *adminFlags) client() (*client.Admin, error) {
 	if err != nil {
 		return nil, err
 	}
-	return client.NewAdmin(client.AdminConfig{URL: f.url, Token: string(token), Transport: transport})
+	return client.NewAdmin(client.AdminConfig{URL: f.urls[0], Fallbacks: f.urls[1:], Token: string(token), Transport: transport})
 }

@@ -29,6 +29,9 @@ func adminNodesCommand(out *output, flags *adminFlags) *cobra.Command {
 				}
 				members = append(members, m)
 				guards := strings.Trim(fmt.Sprint(m.Guards), "[]")
+				if m.Held {
+					m.State += ", held"
+				}
 				fmt.Fprintf(&table, "%s\t%s\t%s\t%s\t%s\t%s\n", m.ID, cell(m.State), cell(m.Hardware), cell(m.Address), cell(guards), cell(m.Label))
 			}
 			return out.print(map[string]any{"nodes": members}, table.String())

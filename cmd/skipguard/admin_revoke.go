@@ -31,8 +31,8 @@ func adminRevokeCommand(out *output, flags *adminFlags) *cobra.Command {
 			return err
 		}
 		text := fmt.Sprintf("Node %s is revoked: %s\n", m.ID, cell(m.Reason))
-		if m.State != "revoked" {
-			text += fmt.Sprintf("It is listed as %s until its guards have dropped its certificate.\n", cell(m.State))
+		if len(m.Guards) > 0 {
+			text += "Its guards have not yet dropped its certificate. The TTP keeps trying; until it succeeds, a restore could lose this revocation.\n"
 		}
 		return out.print(m, text)
 	}

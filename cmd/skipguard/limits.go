@@ -7,3 +7,6 @@ const tokenCheck = time.Second
 
 // maxShownValue is how many characters of a value a summary shows.
 const maxShownValue = 100
+
+// maxBackup bounds a backup file, in bytes.
+const maxBackup = 1 << 30

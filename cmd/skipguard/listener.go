@@ -31,13 +31,13 @@ func bind(ctx context.Context, flag, address string) (net.Listener, error) {
 }
 
 // probe checks an address that a daemon will bind for itself, after it has
-// opened its data folder.
-func probe(ctx context.Context, flag, address string) error {
+// opened its data folder. It returns the address with the port that it got.
+func probe(ctx context.Context, flag, address string) (string, error) {
 	socket, err := bind(ctx, flag, address)
 	if err != nil {
-		return err
+		return "", err
 	}
-	return socket.Close()
+	return socket.Addr().String(), socket.Close()
 }
 
 // local returns the host and port at which this machine reaches the listener.

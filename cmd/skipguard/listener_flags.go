@@ -10,6 +10,7 @@ import (
 
 	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/tlsfile"
 )
 
 // listenerFlags describe a daemon's HTTP port.
@@ -54,7 +55,7 @@ func (f *listenerFlags) listen(cmd *cobra.Command, log *slog.Logger) (*listener,
 	}
 	l := &listener{config: api.Config{Log: log, Hosts: f.hosts, RateLimit: f.rateLimit}}
 	if f.certFile != "" {
-		if l.config.Certificate, err = api.LoadKeyPair(f.certFile, f.keyFile, log); err != nil {
+		if l.config.Certificate, err = tlsfile.LoadKeyPair(f.certFile, f.keyFile, log); err != nil {
 			return nil, err
 		}
 	}

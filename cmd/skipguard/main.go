@@ -65,7 +65,7 @@ Exit status: 0 done, 1 refused or not verified, 2 bad usage or input, 3 no answe
 	root.PersistentFlags().BoolVar(&out.json, "json", false, "print one JSON value on standard output")
 	root.AddCommand(
 		demoCommand(out),
-		group("ttp", "Create and run the trusted third party", ttpInitCommand(out), ttpServeCommand(out)),
+		group("ttp", "Create and run the trusted third party", ttpInitCommand(out), ttpServeCommand(out), ttpRestoreCommand(out), ttpPassphraseCommand(out)),
 		adminCommand(out),
 		nodeCommand(out),
 		leaveCommand(out),

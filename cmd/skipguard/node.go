@@ -80,7 +80,7 @@ A signal stops it for a restart; "skipguard leave" takes it out of the network.`
 			return err
 		}
 		defer l.close()
-		if err := probe(ctx, "listen", config.Listen); err != nil {
+		if _, err := probe(ctx, "listen", config.Listen); err != nil {
 			return err
 		}
 		n, err := node.Start(ctx, config)

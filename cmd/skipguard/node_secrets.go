@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"time"
 
@@ -17,11 +16,6 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/textfile"
 )
-
-// isToken reports whether text is one word of ASCII.
-func isToken(text string) bool {
-	return text != "" && !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' })
-}
 
 // readInvite reads what "admin invite" printed, with or without --json. For a
 // node that has run in dir the file may be gone or empty, as its invite is spent.
@@ -39,7 +33,7 @@ func readInvite(path, dir string) (string, error) {
 	if json.Unmarshal(text, &invite) != nil {
 		invite.Token = string(text)
 	}
-	if !isToken(invite.Token) {
+	if !textfile.IsToken(invite.Token) {
 		return "", fault.BadInput.Errorf(`--invite-file: %s holds no invite: save the output of "skipguard admin invite" in it, and nothing else`, path)
 	}
 	return invite.Token, nil
@@ -64,7 +58,7 @@ func openTokenFile(path string, log *slog.Logger) (*tokenFile, error) {
 
 func (f *tokenFile) read() (string, error) {
 	token, err := disk.EnsureToken(f.path)
-	if err == nil && !isToken(token) {
+	if err == nil && !textfile.IsToken(token) {
 		err = fmt.Errorf("%s is damaged: put one word of ASCII in it, or delete it to get a new token", f.path)
 	}
 	if err != nil {

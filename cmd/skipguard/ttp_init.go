@@ -13,8 +13,9 @@ import (
 
 func ttpInitCommand(out *output) *cobra.Command {
 	var (
-		data   folderFlag
-		params ttp.Params
+		data       folderFlag
+		params     ttp.Params
+		passphrase passphraseFlag
 	)
 	cmd := &cobra.Command{
 		Use:   "init --data DIR",
@@ -28,7 +29,8 @@ A master key that is already in the folder is never overwritten.`,
 	cmd.Flags().IntVar(&params.Replicas, "replicas", guard.DefaultReplicas, "keep each record on `N` nodes")
 	cmd.Flags().StringVar(&params.EKRoots, "ek-roots", "", "admit the TPMs of the makers whose root certificates are in `FILE_OR_DIR`")
 	cmd.Flags().StringVar(&params.Require, "require", "", "`WHAT` every node must have: "+ttp.RequireTPM+" or "+ttp.RequireBoth)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+	passphrase.add(cmd, "passphrase-file", "encrypt the master key under the passphrase in this `FILE`")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if err := refuseEmpty(cmd, "ek-roots", "require"); err != nil {
 			return err
 		}
@@ -38,10 +40,19 @@ A master key that is already in the folder is never overwritten.`,
 		if params.Replicas < guard.MinReplicas || params.Replicas > guard.MaxReplicas {
 			return fault.BadInput.Errorf("--replicas must be from %d to %d", guard.MinReplicas, guard.MaxReplicas)
 		}
+		if cmd.Flags().Changed("passphrase-file") {
+			if params.Passphrase, err = passphrase.choose(); err != nil {
+				return err
+			}
+		}
 		dir := string(data)
 		trust, err := ttp.Init(dir, params)
 		if err != nil {
 			return err
+		}
+		serve := quote(dir)
+		if passphrase.file != "" {
+			serve += " --passphrase-file " + quote(passphrase.file)
 		}
 		trustFile, tokenFile := filepath.Join(dir, ttp.TrustFile), filepath.Join(dir, ttp.TokenFile)
 		return out.print(
@@ -51,10 +62,11 @@ A master key that is already in the folder is never overwritten.`,
   Trust file	%s	give it to every node and client
   Admin token	%s	keep it secret
 
-Whoever can read this folder can sign as any node. Start the TTP with:
+Whoever has the master key in this folder can sign as any node, and without it
+the network is lost: guard it, and back it up. Start the TTP with:
 
   skipguard ttp serve --data %s
-`, trust.Network(), trustFile, tokenFile, quote(dir)))
+`, trust.Network(), trustFile, tokenFile, serve))
 	}
 	return cmd
 }

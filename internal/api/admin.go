@@ -20,26 +20,28 @@ type adminAPI struct {
 	ttp *ttp.Server
 }
 
-func (r *router) addAdminRoutes(s *ttp.Server) {
-	a := adminAPI{s}
-	r.metrics.MustRegister(newEvidenceCounter(s), memberGauges{s})
+func (r *router) addAdminRoutes(o office) {
+	r.metrics.MustRegister(ttpGauges{o})
 	r.mux.Get("/admin", web.Handler(web.Admin).ServeHTTP)
-	admin := r.mux.With(r.requireAdmin(s))
-	admin.Get("/v1/admin/nodes", r.serve(http.StatusOK, a.members))
-	admin.Post("/v1/admin/nodes/{id}/revoke", r.serve(http.StatusOK, a.revoke))
-	admin.Get("/v1/admin/evidence", r.serve(http.StatusOK, a.evidence))
-	admin.Get("/v1/admin/invites", r.serve(http.StatusOK, a.invites))
-	admin.Post("/v1/admin/invites", r.serve(http.StatusCreated, a.createInvite))
-	admin.Delete("/v1/admin/invites/{id}", r.serve(http.StatusNoContent, a.cancelInvite))
-}
-
-func (r *router) requireAdmin(s *ttp.Server) func(http.Handler) http.Handler {
-	return r.requireToken("the TTP's "+ttp.TokenFile, s.Authorize)
+	admin := r.mux.With(r.requireAdmin(o))
+	serve := func(status int, e func(adminAPI, *http.Request) (any, error)) http.HandlerFunc {
+		return r.serve(status, func(req *http.Request) (any, error) { return e(adminOf(req), req) })
+	}
+	admin.Get("/v1/admin/nodes", serve(http.StatusOK, adminAPI.members))
+	admin.Post("/v1/admin/nodes/{id}/revoke", serve(http.StatusOK, adminAPI.revoke))
+	admin.Post("/v1/admin/nodes/{id}/readmit", serve(http.StatusOK, adminAPI.readmit))
+	admin.Get("/v1/admin/evidence", serve(http.StatusOK, adminAPI.evidence))
+	admin.Get("/v1/admin/invites", serve(http.StatusOK, adminAPI.invites))
+	admin.Post("/v1/admin/invites", serve(http.StatusCreated, adminAPI.createInvite))
+	admin.Delete("/v1/admin/invites/{id}", serve(http.StatusNoContent, adminAPI.cancelInvite))
+	admin.Get("/v1/admin/audit", serve(http.StatusOK, adminAPI.audit))
+	admin.Post("/v1/admin/token", serve(http.StatusOK, adminAPI.rotateToken))
+	admin.Get("/v1/admin/backup", r.backup)
 }
 
 func newMember(m ttp.Member) client.Member {
 	return client.Member{
-		ID: m.ID, State: string(m.State), Reason: m.Reason, Hardware: m.Hardware, Address: m.Address, Label: m.Label,
+		ID: m.ID, State: string(m.State), Reason: m.Reason, Held: m.Held, Hardware: m.Hardware, Address: m.Address, Label: m.Label,
 		Guards: list(m.Guards), Expires: m.Expires.UTC(),
 	}
 }
@@ -76,6 +78,15 @@ func (a adminAPI) revoke(req *http.Request) (any, error) {
 	ctx, cancel := context.WithTimeout(req.Context(), revokeWait)
 	defer cancel()
 	m, err := a.ttp.Revoke(ctx, req.RemoteAddr, id, request.Reason)
+	return newMember(m), err
+}
+
+func (a adminAPI) readmit(req *http.Request) (any, error) {
+	id, err := pathID(req)
+	if err != nil {
+		return nil, err
+	}
+	m, err := a.ttp.Readmit(req.RemoteAddr, id)
 	return newMember(m), err
 }
 

@@ -4,8 +4,7 @@
 // Each handler also has its page, /healthz, /readyz, /metrics and /openapi.json,
 // and reports every failure as an RFC 9457 problem document.
 //
-// To call the API, and to check what
-// it says, use [github.com/skipguard/skipguard/api/client].
+// To call the API, and to check what it says, use [github.com/skipguard/skipguard/api/client].
 package api
 
 import (
@@ -18,6 +17,7 @@ import (
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/tlsfile"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
 	"github.com/skipguard/skipguard/web"
@@ -37,7 +37,7 @@ type Config struct {
 	// on loopback: those of a reverse proxy on the same machine.
 	Hosts []string
 	// Certificate makes [Handler.Serve] speak HTTPS. It may be nil.
-	Certificate *KeyPair
+	Certificate *tlsfile.KeyPair
 	// RateLimit is how many searches a second one client may make. Zero lifts
 	// every limit per client but that on wrong tokens.
 	RateLimit int
@@ -83,10 +83,18 @@ func Node(n *node.Node, config Config) *Handler {
 }
 
 // Admin returns the handler for the admin listener of s.
-func Admin(s *ttp.Server, config Config) *Handler {
-	r := newRouter(s, config, web.Admin)
+func Admin(s *ttp.Server, config Config) *Handler { return admin(soleOffice(s), config) }
+
+// Failover is [Admin] for one of several TTP processes. leader returns nil while
+// this one is on standby.
+func Failover(trust *guard.Trust, leader func() *ttp.Server, config Config) *Handler {
+	return admin(office{trust, leader}, config)
+}
+
+func admin(o office, config Config) *Handler {
+	r := newRouter(o, config, web.Admin)
 	r.describe(tagAdmin)
-	r.addAdminRoutes(s)
+	r.addAdminRoutes(o)
 	return &Handler{Handler: r.mux, router: r}
 }
 
@@ -95,11 +103,11 @@ func Admin(s *ttp.Server, config Config) *Handler {
 func Demo(c *cluster.Cluster, config Config) *Handler {
 	r, d := newRouter(c, config, web.Visualizer), &demoAPI{cluster: c, maxNodes: cmp.Or(config.MaxNodes, MaxDemoNodes)}
 	r.describe(tagNode, tagAdmin, tagDemo)
-	r.addAdminRoutes(c.TTP())
+	r.addAdminRoutes(soleOffice(c.TTP()))
 	r.addDemoRoutes(d)
 	a := r.addNodeRoutes(vantage{Demo: true}, c.Nodes, d.choose)
 	a.demo = d
-	a.addWriteRoutes(r.requireAdmin(c.TTP()))
+	a.addWriteRoutes(r.requireAdmin(soleOffice(c.TTP())))
 	c.Watch(a.changed)
 	return &Handler{r.mux, r, a.hub}
 }

@@ -121,6 +121,8 @@ func TestAPI(t *testing.T) {
 	t.Run("crash and return", f.testCrashAndReturn)
 	t.Run("leave", f.testLeave)
 	t.Run("revoke", f.testRevoke)
+	t.Run("upkeep", f.testUpkeep)
+	t.Run("standby", f.testStandby)
 	t.Run("OpenAPI", f.testOpenAPI)
 }
 

@@ -23,7 +23,7 @@ type demoAPI struct {
 }
 
 func (r *router) addDemoRoutes(d *demoAPI) {
-	admin := r.mux.With(r.requireAdmin(d.cluster.TTP()))
+	admin := r.mux.With(r.requireAdmin(soleOffice(d.cluster.TTP())))
 	admin.Post("/v1/demo/nodes", r.serve(http.StatusCreated, d.addNode))
 	admin.Post("/v1/demo/nodes/{id}/behave", r.serve(http.StatusOK, d.behave))
 	admin.Post("/v1/node/leave", r.serve(http.StatusOK, d.leave))

@@ -7,7 +7,7 @@ import (
 
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
-	"github.com/skipguard/skipguard/skipgraph"
+	"github.com/skipguard/skipguard/internal/tlsfile"
 	"github.com/skipguard/skipguard/ttp"
 )
 
@@ -17,7 +17,7 @@ func newGauge(name, help string, read func() float64) prometheus.Collector {
 
 func timestamp(t time.Time) float64 { return float64(t.UnixMilli()) / 1000 }
 
-func newHTTPSGauge(k *KeyPair) prometheus.Collector {
+func newHTTPSGauge(k *tlsfile.KeyPair) prometheus.Collector {
 	return newGauge("skipguard_https_certificate_expiry_timestamp_seconds", "When this listener's HTTPS certificate expires.",
 		func() float64 { return timestamp(k.Leaf().NotAfter) })
 }
@@ -48,38 +48,48 @@ func newStatusGauges(nodes func() []*node.Node) []prometheus.Collector {
 }
 
 var (
-	membersDesc = prometheus.NewDesc("skipguard_members", "Nodes that have registered, by state.", []string{"state"}, nil)
-	expiryDesc  = prometheus.NewDesc("skipguard_member_certificate_expiry_timestamp_seconds",
-		"When the first of the active members' certificates expires.", nil, nil)
+	leaderDesc   = prometheus.NewDesc("skipguard_ttp_leader", "1 while this TTP leads, and 0 while it is on standby.", nil, nil)
+	membersDesc  = prometheus.NewDesc("skipguard_members", "Nodes that have registered, by state.", []string{"state"}, nil)
+	heldDesc     = prometheus.NewDesc("skipguard_members_held", "Members that are held out since a restore.", nil, nil)
+	expiryDesc   = prometheus.NewDesc("skipguard_member_certificate_expiry_timestamp_seconds", "When the first of the active members' certificates expires.", nil, nil)
+	evidenceDesc = prometheus.NewDesc("skipguard_evidence_total", "Pieces of evidence on which the TTP has revoked a node.", nil, nil)
 )
 
-// memberGauges reads the TTP's member list once for each scrape.
-type memberGauges struct {
-	ttp *ttp.Server
+// ttpGauges reads the member list once for each scrape. A standby has none.
+type ttpGauges struct{ office }
+
+func (ttpGauges) Describe(descs chan<- *prometheus.Desc) {
+	for _, desc := range []*prometheus.Desc{leaderDesc, membersDesc, heldDesc, expiryDesc, evidenceDesc} {
+		descs <- desc
+	}
 }
 
-func (memberGauges) Describe(descs chan<- *prometheus.Desc) {
-	descs <- membersDesc
-	descs <- expiryDesc
-}
-
-func (g memberGauges) Collect(metrics chan<- prometheus.Metric) {
-	counts := map[ttp.State]float64{peer.Joining: 0, peer.Active: 0, peer.Suspended: 0, peer.Left: 0, peer.Revoked: 0}
+func (g ttpGauges) Collect(metrics chan<- prometheus.Metric) {
+	gauge := func(desc *prometheus.Desc, value float64, labels ...string) {
+		metrics <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
+	}
+	s := g.leader()
+	if s == nil {
+		gauge(leaderDesc, 0)
+		return
+	}
+	counts, held := map[ttp.State]float64{peer.Joining: 0, peer.Active: 0, peer.Suspended: 0, peer.Left: 0, peer.Revoked: 0}, 0.0
 	var earliest time.Time
-	for after, more := (*skipgraph.ID)(nil), true; more; more = after != nil {
-		var page []ttp.Member
-		page, after = g.ttp.Members(after, defaultPage)
-		for _, m := range page {
-			counts[m.State]++
-			if m.State == peer.Active && !m.Expires.IsZero() && (earliest.IsZero() || m.Expires.Before(earliest)) {
-				earliest = m.Expires
-			}
+	for m := range s.AllMembers() {
+		if counts[m.State]++; m.Held {
+			held++
+		}
+		if m.State == peer.Active && !m.Expires.IsZero() && (earliest.IsZero() || m.Expires.Before(earliest)) {
+			earliest = m.Expires
 		}
 	}
+	gauge(leaderDesc, 1)
+	gauge(heldDesc, held)
 	for state, count := range counts {
-		metrics <- prometheus.MustNewConstMetric(membersDesc, prometheus.GaugeValue, count, string(state))
+		gauge(membersDesc, count, string(state))
 	}
 	if !earliest.IsZero() {
-		metrics <- prometheus.MustNewConstMetric(expiryDesc, prometheus.GaugeValue, timestamp(earliest))
+		gauge(expiryDesc, timestamp(earliest))
 	}
+	metrics <- prometheus.MustNewConstMetric(evidenceDesc, prometheus.CounterValue, float64(len(s.Evidence())))
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/skipguard/skipguard/internal/api/hub"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
-	"github.com/skipguard/skipguard/ttp"
 )
 
 const resultVerified = "verified"
@@ -70,13 +69,6 @@ func newClientsGauge(h *hub.Hub) prometheus.Collector {
 		Name: "skipguard_event_clients",
 		Help: "WebSockets that are open on /v1/events.",
 	}, func() float64 { return float64(h.Clients()) })
-}
-
-func newEvidenceCounter(s *ttp.Server) prometheus.Collector {
-	return prometheus.NewCounterFunc(prometheus.CounterOpts{
-		Name: "skipguard_evidence_total",
-		Help: "Pieces of evidence on which the TTP has revoked a node.",
-	}, func() float64 { return float64(len(s.Evidence())) })
 }
 
 // newStatusCounters sums what the nodes have counted themselves.

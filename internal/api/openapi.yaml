@@ -290,6 +290,55 @@ paths:
           description: The revocation is durable. The state is "revoked" once the node's certificates are retired.
           content: {application/json: {schema: {$ref: "#/components/schemas/Member"}}}
         default: *problem
+  /v1/admin/nodes/{id}/readmit:
+    post:
+      tags: [admin]
+      operationId: readmit
+      summary: Let a member return that is held out since a restore
+      security: *token
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: It is not held. Its node joins by itself.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Member"}}}
+        default: *problem
+  /v1/admin/audit:
+    get:
+      tags: [admin]
+      operationId: listAudit
+      summary: List who changed what
+      security: *token
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 10000, default: 1000}}
+        - {name: after, in: query, description: The "next" of the page before., schema: {type: integer, minimum: 1}}
+      responses:
+        "200":
+          description: One page, newest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Audit"}}}
+        default: *problem
+  /v1/admin/backup:
+    get:
+      tags: [admin]
+      operationId: backup
+      summary: Take a consistent snapshot, for "skipguard ttp restore"
+      security: *token
+      responses:
+        "200":
+          description: It has the master key file, unless the TTP runs with --keyless-backups.
+          content: {application/octet-stream: {}}
+        default: *problem
+  /v1/admin/token:
+    post:
+      tags: [admin]
+      operationId: rotateToken
+      summary: Replace the admin token
+      security: *token
+      responses:
+        "200":
+          description: The new token. The old one no longer works.
+          content: {application/json: {schema: {type: object, required: [token], properties: {token: {type: string}}}}}
+        default: *problem
   /v1/admin/evidence:
     get:
       tags: [admin]
@@ -612,11 +661,12 @@ components:
         provable: {type: array, description: "In the demo, the modes that leave evidence.", items: *text}
     Member:
       type: object
-      required: [id, state, reason, hardware, address, label, guards]
+      required: [id, state, reason, held, hardware, address, label, guards]
       properties:
         id: *id
         state: *state
         reason: {type: string, description: Why it was suspended or revoked; else empty.}
+        held: {type: boolean, description: A restored TTP keeps it out until it is readmitted.}
         hardware: *hardware
         address: *text
         label: *text
@@ -628,6 +678,23 @@ components:
       properties:
         nodes: {type: array, items: {$ref: "#/components/schemas/Member"}}
         next: *idOrNull
+    Audit:
+      type: object
+      required: [entries, next]
+      properties:
+        entries:
+          type: array
+          items:
+            type: object
+            required: [sequence, time, actor, action, subject, detail]
+            properties:
+              sequence: {type: integer, minimum: 1}
+              time: *time
+              actor: {type: string, description: 'The address from which the token was used, or "ttp".'}
+              action: {type: string, examples: [node-revoked]}
+              subject: {type: string, description: The ID of a node or an invite; else empty.}
+              detail: *text
+        next: {type: [integer, "null"]}
     Invite:
       type: object
       required: [id, label, created, expires]

@@ -11,21 +11,16 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
 )
 
-// A source is one client, as far as limits go: an IPv4 address, or an IPv6 /64,
-// within which a host picks its addresses freely. Headers such as
+// A source is one client, as far as limits go: see [peer.Site]. Headers such as
 // X-Forwarded-For play no part, as anyone can write them.
 type source netip.Prefix
 
 func sourceOf(remoteAddr string) source {
-	peer, _ := netip.ParseAddrPort(remoteAddr) // All that are not IP count as one.
-	address, bits := peer.Addr().Unmap(), 32
-	if address.Is6() {
-		bits = 64
-	}
-	prefix, _ := address.Prefix(bits) // The bits fit the address.
-	return source(prefix)
+	remote, _ := netip.ParseAddrPort(remoteAddr) // All that are not IP count as one.
+	return source(peer.Site(remote.Addr()))
 }
 
 // An allowance is what one client may still do.

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/tlsfile"
 	"github.com/skipguard/skipguard/internal/wire/problem"
 	"github.com/skipguard/skipguard/web"
 )
@@ -28,7 +29,7 @@ type router struct {
 	meter    *meter
 	refusals refusals
 	// certificate is nil for plain HTTP.
-	certificate *KeyPair
+	certificate *tlsfile.KeyPair
 }
 
 // An endpoint returns the value to send as JSON, or the reason why there is none.

@@ -31,7 +31,7 @@ func (h *Handler) serve(ctx context.Context, d *door) (err error) {
 		// Without HTTP/2, the bounds on connections also bound the requests in flight.
 		socket = tls.NewListener(d, &tls.Config{
 			MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"},
-			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return c.current(), nil },
+			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return c.Current(), nil },
 		})
 	}
 	server := &http.Server{

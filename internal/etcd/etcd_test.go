@@ -44,6 +44,7 @@ func TestOneMember(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *Cluster){
 		"is a store": isAStore, "has one leader": hasOneLeader, "fences": fences,
 		"writes once": writesOnce, "commits all or nothing": commitsAllOrNothing, "is seeded once": isSeededOnce,
+		"reads the released layout": readsTheReleasedLayout,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, dial(t, urls)) })
 	}
@@ -126,6 +127,20 @@ func commitsAllOrNothing(t *testing.T, c *Cluster) {
 	must(t, term.write(c.writes(parts[0])...))
 	depose(t, term)
 	storetest.Holds(t, lead(t, c), many())
+}
+
+func readsTheReleasedLayout(t *testing.T, c *Cluster) {
+	put := func(values map[string]string) {
+		for key, value := range values {
+			_, err := c.client.Put(t.Context(), c.prefix+key, value)
+			must(t, err)
+		}
+	}
+	put(map[string]string{"data/a": "1", "data/b": "2", "sequence": "", "staged/0": "\xa2\x61b\xf6\x61c\x413", "sealed": "2"})
+	_, err := c.Lead(t.Context(), "me")
+	testaid.WantError(t, err, "upgrade Skipguard")
+	put(map[string]string{"sealed": "1"})
+	storetest.Holds(t, lead(t, c), map[string][]byte{"a": []byte("1"), "c": []byte("3")})
 }
 
 func isSeededOnce(t *testing.T, c *Cluster) {

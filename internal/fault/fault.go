@@ -28,6 +28,7 @@ const (
 	Forming      Kind = "forming"
 	NoAnswer     Kind = "no-answer"
 	Busy         Kind = "busy"
+	Standby      Kind = "standby"
 	Internal     Kind = "internal"
 
 	Absent     Kind = "absent"
@@ -65,6 +66,7 @@ var kinds = map[Kind]traits{
 	Forming:      {"The network is forming", http.StatusServiceUnavailable, exitNoAnswer},
 	NoAnswer:     {"No answer", http.StatusServiceUnavailable, exitNoAnswer},
 	Busy:         {"Too many requests", http.StatusTooManyRequests, exitNoAnswer},
+	Standby:      {"This TTP is on standby", http.StatusServiceUnavailable, exitNoAnswer},
 	Internal:     {"Internal error", http.StatusInternalServerError, exitRefused},
 
 	Absent:     {"The record is proven absent", http.StatusNotFound, exitAbsent},

@@ -1,4 +1,4 @@
-package api
+package tlsfile
 
 import (
 	"bytes"
@@ -12,7 +12,7 @@ import (
 	"github.com/skipguard/skipguard/internal/textfile"
 )
 
-// A KeyPair is a listener's HTTPS certificate and key, as their files now have
+// A KeyPair is a certificate and its key, as their files now have
 // them. Its methods are safe for concurrent use.
 type KeyPair struct {
 	certFile, keyFile string
@@ -36,19 +36,19 @@ func LoadKeyPair(certFile, keyFile string, log *slog.Logger) (*KeyPair, error) {
 }
 
 // Leaf returns the certificate that a client would get now.
-func (k *KeyPair) Leaf() *x509.Certificate { return k.current().Leaf }
+func (k *KeyPair) Leaf() *x509.Certificate { return k.Current().Leaf }
 
-// current reads the files each time. That costs less than a handshake, and
+// Current reads the files each time. That costs less than a handshake, and
 // unlike their dates it cannot miss a renewal. While they make no pair, as
 // between the writing of one and the other, the last pair stays.
-func (k *KeyPair) current() *tls.Certificate {
+func (k *KeyPair) Current() *tls.Certificate {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if err := k.load(); err == nil {
 		k.complaint = ""
 	} else if err.Error() != k.complaint {
 		k.complaint = err.Error()
-		k.log.Warn("keeping the earlier HTTPS certificate", "error", err)
+		k.log.Warn("keeping the earlier TLS certificate", "error", err)
 	}
 	return k.pair
 }
@@ -68,16 +68,14 @@ func (k *KeyPair) load() error {
 	}
 	k.cert, k.key, k.pair = cert, key, &pair
 	if expires := pair.Leaf.NotAfter; time.Now().After(expires) {
-		k.log.Warn("the HTTPS certificate has expired: renew it", "file", k.certFile, "expired", expires)
+		k.log.Warn("the TLS certificate has expired: renew it", "file", k.certFile, "expired", expires)
 	} else {
-		k.log.Info("HTTPS certificate loaded", "file", k.certFile, "expires", expires)
+		k.log.Info("TLS certificate loaded", "file", k.certFile, "expires", expires)
 	}
 	return nil
 }
 
-// readPEM also drops the byte-order marks within a chain that was joined from
-// several files. Each would hide the certificate that follows it.
 func readPEM(path string) ([]byte, error) {
 	text, err := textfile.Read(path)
-	return bytes.ReplaceAll(text, []byte("\ufeff"), nil), err
+	return unmarked(text), err
 }
