@@ -9,7 +9,7 @@ export CGO_CFLAGS ?= -O2 -g -D__BLST_PORTABLE__
 TEST := go test -vet=off -timeout 30m
 
 # This arithmetic shares no state, and runs several times slower when instrumented.
-ARITHMETIC := github.com/consensys/gnark-crypto/... github.com/cloudflare/circl/... \
+ARITHMETIC := github.com/consensys/gnark-crypto/... github.com/cloudflare/circl/... golang.org/x/crypto/scrypt \
 	$(addprefix crypto/internal/fips140/,edwards25519/... mlkem nistec/... bigmod)
 
 # A daemon that a test kills never reports its races, so a race halts it at once.
@@ -25,7 +25,7 @@ LARGE_SIMULATIONS := 'TestHandoverTakesNoOnesWord|TestMovedGuardIsFoundWithNoTTP
 
 # No test here or in SIMULATIONS has a deadline in real time, so they can live on spare processor time.
 UNTIMED := ./api/answer ./guard ./ibths ./model ./skipgraph \
-	$(addprefix ./internal/,evidence keyfile record sim textfile)
+	$(addprefix ./internal/,evidence keyfile record released sim textfile)
 OTHERS = $(filter-out $(shell go list -e $(NETWORKS) $(SIMULATIONS) $(UNTIMED)),$(shell go list -e ./...))
 SPARE := nice -n 19 env
 
