@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
@@ -19,9 +20,9 @@ type visitor struct {
 }
 
 // churn makes one cycle of changes, after which there are as many nodes as before.
-func (n *network) churn(ctx context.Context) error {
+func (n *network) churn(ctx context.Context, gap time.Duration) error {
 	for _, change := range []func(context.Context) error{n.join, n.leave, n.restart, n.join, n.crash} {
-		if !peer.Pause(ctx, churnGap) {
+		if !peer.Pause(ctx, gap) {
 			return ctx.Err()
 		}
 		if err := n.apply(ctx, change); err != nil {

@@ -3,13 +3,10 @@ package soak
 import (
 	"bytes"
 	"fmt"
-	"math"
 	"os"
-	"path"
 	"path/filepath"
 	"runtime"
 	"runtime/pprof"
-	"slices"
 )
 
 // A Sample is the state of the whole process at the end of a round. Its counts
@@ -43,41 +40,6 @@ func measure() Sample {
 	}
 	s.Heap = int64(stats.HeapAlloc) - s.Caches //nolint:gosec // No heap has 2^63 bytes.
 	return s
-}
-
-// cacheFillers are the functions that fill those caches.
-var cacheFillers = []string{"ibths.(*lineCache).get", "ibths.(*Verifier).points", "evidence.(*Detector).classify"}
-
-// cacheSizes estimates from the heap profile how much of what each of the
-// cacheFillers has allocated is still live.
-func cacheSizes() map[string]int64 {
-	var records []runtime.MemProfileRecord
-	count, complete := runtime.MemProfile(nil, false)
-	for !complete {
-		records = make([]runtime.MemProfileRecord, 2*count)
-		count, complete = runtime.MemProfile(records, false)
-	}
-	sizes := map[string]int64{}
-	for _, r := range records[:count] {
-		if filler := cacheFiller(r.Stack()); filler != "" && r.InUseObjects() > 0 {
-			// The profile has each object with a chance that grows with its size.
-			live := float64(r.InUseBytes())
-			chance := 1 - math.Exp(-live/float64(r.InUseObjects())/float64(runtime.MemProfileRate))
-			sizes[filler] += int64(live / chance)
-		}
-	}
-	return sizes
-}
-
-func cacheFiller(stack []uintptr) string {
-	for frames, more := runtime.CallersFrames(stack), true; more; {
-		var frame runtime.Frame
-		frame, more = frames.Next()
-		if name := path.Base(frame.Function); slices.Contains(cacheFillers, name) {
-			return name
-		}
-	}
-	return ""
 }
 
 func openFiles() int64 {

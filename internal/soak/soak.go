@@ -72,7 +72,7 @@ func Run(ctx context.Context, cfg Config) (_ *Report, err error) {
 	}
 	r := &Report{Nodes: cfg.Nodes, Failures: l.failures}
 	for time.Since(l.began) < cfg.Duration || len(r.Samples) < minSamples {
-		s, err := round(ctx, n, l)
+		s, err := round(ctx, n, l, churnGap)
 		if err != nil {
 			return nil, err
 		}
@@ -92,12 +92,12 @@ func Run(ctx context.Context, cfg Config) (_ *Report, err error) {
 }
 
 // round keeps up the load through one cycle of churn, and then takes a sample.
-func round(ctx context.Context, n *network, l *load) (Sample, error) {
+func round(ctx context.Context, n *network, l *load, gap time.Duration) (Sample, error) {
 	pace, churned := newPace(), make(chan struct{})
 	running, during := errgroup.WithContext(ctx)
 	running.Go(func() error {
 		defer close(churned)
-		return n.churn(during)
+		return n.churn(during, gap)
 	})
 	for _, c := range l.callers {
 		running.Go(func() error { return l.keepUp(during, c, pace, churned) })

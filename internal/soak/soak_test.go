@@ -29,7 +29,7 @@ func TestOneRound(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s, err := round(t.Context(), n, l)
+	s, err := round(t.Context(), n, l, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -39,11 +39,17 @@ func TestOneRound(t *testing.T) {
 	if running := len(n.cluster.Nodes()) + len(n.visitors); running != minNodes || s.Members != minNodes+2 || len(n.cluster.Stopped()) != 0 {
 		t.Errorf("%d nodes run, of %d members, and the cluster keeps %d stopped ones", running, s.Members, len(n.cluster.Stopped()))
 	}
-	if sizes := cacheSizes(); len(sizes) != len(cacheFillers) {
-		t.Errorf("of %v, the heap profile has only %v", cacheFillers, sizes)
-	}
 
 	c := l.callers[0]
+	runtime.MemProfileRate = 1 // So that even one small entry shows.
+	if err := c.write(t.Context()); err != nil {
+		t.Error(err)
+	}
+	runtime.MemProfileRate = profileRate
+	runtime.GC()
+	if sizes := cacheSizes(); len(sizes) != len(cacheSites) {
+		t.Errorf("of %v, the heap profile has only %v: was a function renamed?", cacheSites, sizes)
+	}
 	for i, request := range mix {
 		if err := request(c, t.Context()); err != nil {
 			t.Errorf("request %d, without churn: %v", i, err)
