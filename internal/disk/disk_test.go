@@ -77,7 +77,7 @@ func TestADamagedStateFileIsNamedAndKept(t *testing.T) {
 	newer := []byte(whole[:len(whole)-sha256.Size])
 	newer[len(stateFile.Magic)]++
 	sum := sha256.Sum256(newer)
-	refused(append(newer, sum[:]...), " has format 2")
+	refused(append(newer, sum[:]...), ": it has format 2")
 }
 
 func TestOpenLocksAndThenSweeps(t *testing.T) {
