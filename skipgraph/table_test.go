@@ -159,7 +159,7 @@ func TestHashAndEqualSeeEveryField(t *testing.T) {
 	}
 }
 
-// Paths may be somewhat shorter than the design goal, but no longer. The classic
+// Paths may be somewhat shorter than these goals, but no longer. The classic
 // rule, which never overshoots, would miss it.
 func TestMeanPathLength(t *testing.T) {
 	const graphs, searches = 20, 500

@@ -287,10 +287,16 @@ func TestARetiredCertificateFailsAStrictSearch(t *testing.T) {
 	stale := func(owner *node.Node, target, counted skipgraph.ID) {
 		t.Helper()
 		p.wantOwner(owner, target, owner.ID())
-		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
-		defer cancel()
-		_, err := owner.SearchStrict(ctx, target, make([]byte, guard.MinNonce))
-		wantError(t, err, "that of "+counted.String()+" has the counter")
+		// The search tries until its deadline, which on a busy machine may come before any quote.
+		p.until("a strict search names the counter of "+counted.String(), func() bool {
+			ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
+			defer cancel()
+			_, err := owner.SearchStrict(ctx, target, make([]byte, guard.MinNonce))
+			if err == nil {
+				t.Fatalf("%s passes a strict search for %s", owner.ID(), target)
+			}
+			return strings.Contains(err.Error(), "that of "+counted.String()+" has the counter")
+		})
 	}
 
 	t.Log("A node that has departed is given away by its right neighbour.")

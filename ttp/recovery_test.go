@@ -2,7 +2,6 @@ package ttp
 
 import (
 	"errors"
-	"os"
 	"slices"
 	"sync"
 	"testing"
@@ -22,52 +21,6 @@ import (
 
 func withBackups(t *testing.T, f func(*testing.T, *world)) {
 	synctest.Test(t, func(t *testing.T) { f(t, durableWorld(t, nil)) })
-}
-
-func (w *world) backup() []byte {
-	data, err := w.Backup("test")
-	must(w.t, err)
-	return data
-}
-
-// restore wipes the TTP's folder, and starts from the backup.
-func (w *world) restore(backup []byte) {
-	_ = w.Close()
-	must(w.t, os.RemoveAll(w.dir))
-	_, err := Restore(w.t.Context(), backup, w.config())
-	must(w.t, err)
-	w.open()
-}
-
-// expel revokes a node, and waits for the network to close the gap.
-func (w *world) expel(i int) *node.Node {
-	n := w.nodes[i]
-	_, err := w.Revoke(w.t.Context(), "test", n.ID(), "stolen")
-	must(w.t, err)
-	w.nodes = slices.Delete(w.nodes, i, i+1)
-	w.grow(0)
-	return n
-}
-
-func (w *world) wantState(id skipgraph.ID, state peer.State, held bool) {
-	w.t.Helper()
-	if r := w.recordOf(id); r.State != state || r.Held != held {
-		w.t.Errorf("%s is %s, held %v (%s), want %s, held %v", id, r.State, r.Held, r.Reason, state, held)
-	}
-}
-
-// wantWhole checks that the world's nodes, and only they, own the ring.
-func (w *world) wantWhole() {
-	w.t.Helper()
-	var ids []skipgraph.ID
-	for _, n := range w.nodes {
-		ids = append(ids, n.ID())
-	}
-	slices.Sort(ids)
-	for i, id := range ids {
-		w.wantState(id, peer.Active, false)
-		w.wantOwner(w.nodes[0], ids[(i+1)%len(ids)]-1, id)
-	}
 }
 
 // watchVersions fails the test if a node is issued two certificates of one version.
@@ -336,16 +289,8 @@ func TestTPMNodesOutlastARestore(t *testing.T) {
 	}
 }
 
-// reboot starts a stopped node from its folder, with nothing of the directory.
-func (w *world) reboot(n *node.Node) *node.Node {
-	again, err := w.startFrom(w.folders[n], node.Config{Listen: n.Addr()})
-	must(w.t, err)
-	w.folders[again] = w.folders[n]
-	return again
-}
-
 func TestABackupFromBeforeTheFirstNodeFindsTheNetwork(t *testing.T) {
-	withBackups(t, func(t *testing.T, w *world) {
+	withBackups(t, func(_ *testing.T, w *world) {
 		backup := w.backup()
 		w.grow(4)
 		time.Sleep(30 * time.Second) // until the nodes have nothing more to ask
@@ -383,7 +328,7 @@ func TestADeposedTTPRetiresNoStrays(t *testing.T) {
 }
 
 func TestARevocationOutlivesThoseWhoWereTold(t *testing.T) {
-	withBackups(t, func(t *testing.T, w *world) {
+	withBackups(t, func(_ *testing.T, w *world) {
 		w.grow(5)
 		backup, gone := w.backup(), w.expel(0)
 		time.Sleep(15 * time.Second) // for it to be published

@@ -13,7 +13,6 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
-	"github.com/skipguard/skipguard/skipgraph"
 )
 
 // cuttable lets a test lose messages. Call it before the first node starts.
@@ -30,26 +29,12 @@ func isolate(addrs ...string) func(from, to string) bool {
 	return func(from, to string) bool { return slices.Contains(addrs, from) != slices.Contains(addrs, to) }
 }
 
-func (w *world) recordOf(id skipgraph.ID) record {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.member(id).record
-}
-
 func (w *world) wantNobodySuspended() {
 	w.t.Helper()
 	for _, n := range w.nodes {
 		if r := w.recordOf(n.ID()); r.State != peer.Active || r.Stint != 1 || !r.Placed {
 			w.t.Errorf("%s is %s in stint %d: %s", r.ID, r.State, r.Stint, r.Reason)
 		}
-	}
-}
-
-func (w *world) wantOwner(from *node.Node, target, want skipgraph.ID) {
-	w.t.Helper()
-	proof, err := from.Search(w.t.Context(), target, make([]byte, guard.MinNonce))
-	if err != nil || proof.Owner() != want {
-		w.t.Fatalf("search for %s: got %v and %v, want owner %s", target, proof, err, want)
 	}
 }
 
@@ -198,15 +183,20 @@ func TestARevokedNodeStopsAndCannotReturn(t *testing.T) {
 	})
 }
 
+// growQuietly forms the smallest network, with heartbeats so rare that hours are cheap.
+func (w *world) growQuietly() {
+	for i := range guard.MinMembers {
+		n, err := w.start(node.Config{Listen: string(rune('a'+i)) + ":1", Invite: w.invite(), Env: peer.Env{Heartbeat: 10 * time.Minute}})
+		must(w.t, err)
+		w.nodes = append(w.nodes, n)
+	}
+	w.grow(guard.MinMembers)
+}
+
 // A day and a half outlasts every certificate, those for TLS too.
 func TestCertificatesAreRenewedUnattended(t *testing.T) {
 	simulate(t, func(t *testing.T, w *world) {
-		for i := range guard.MinMembers {
-			n, err := w.start(node.Config{Listen: string(rune('a'+i)) + ":1", Invite: w.invite(), Env: peer.Env{Heartbeat: 10 * time.Minute}})
-			must(t, err)
-			w.nodes = append(w.nodes, n)
-		}
-		w.grow(guard.MinMembers)
+		w.growQuietly()
 		time.Sleep(36 * time.Hour)
 		w.wantOwner(w.nodes[0], w.nodes[1].ID(), w.nodes[1].ID())
 		w.wantNobodySuspended()
@@ -226,12 +216,7 @@ func TestCertificatesAreRenewedUnattended(t *testing.T) {
 
 func TestRecoveryFromAnOutageThatOutlastsEveryCertificate(t *testing.T) {
 	simulate(t, func(t *testing.T, w *world) {
-		for i := range guard.MinMembers {
-			n, err := w.start(node.Config{Listen: string(rune('a'+i)) + ":1", Invite: w.invite(), Env: peer.Env{Heartbeat: 10 * time.Minute}})
-			must(t, err)
-			w.nodes = append(w.nodes, n)
-		}
-		w.grow(guard.MinMembers)
+		w.growQuietly()
 		must(t, w.Close())
 		time.Sleep(minTLSLife + time.Hour)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)

@@ -62,7 +62,7 @@ func keepsInvites(t *testing.T, w *world) {
 	must(t, err)
 }
 
-func keepsMembers(t *testing.T, w *world) {
+func keepsMembers(_ *testing.T, w *world) {
 	w.grow(5)
 	gone := w.expel(0)
 	w.restart()

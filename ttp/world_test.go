@@ -2,13 +2,17 @@ package ttp
 
 import (
 	"fmt"
+	"os"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/testaid"
+	"github.com/skipguard/skipguard/skipgraph"
 
 	"go.uber.org/goleak"
 
@@ -151,6 +155,74 @@ func (w *world) until(what string, holds func() bool) {
 		if time.Now().After(deadline) {
 			w.t.Fatalf("a minute passed before %s", what)
 		}
+	}
+}
+
+// expel revokes a node, and waits for the network to close the gap.
+func (w *world) expel(i int) *node.Node {
+	n := w.nodes[i]
+	_, err := w.Revoke(w.t.Context(), "test", n.ID(), "stolen")
+	must(w.t, err)
+	w.nodes = slices.Delete(w.nodes, i, i+1)
+	w.grow(0)
+	return n
+}
+
+// reboot starts a stopped node from its folder, with nothing of the directory.
+func (w *world) reboot(n *node.Node) *node.Node {
+	again, err := w.startFrom(w.folders[n], node.Config{Listen: n.Addr()})
+	must(w.t, err)
+	w.folders[again] = w.folders[n]
+	return again
+}
+
+func (w *world) backup() []byte {
+	data, err := w.Backup("test")
+	must(w.t, err)
+	return data
+}
+
+// restore wipes the TTP's folder, and starts from the backup.
+func (w *world) restore(backup []byte) {
+	_ = w.Close()
+	must(w.t, os.RemoveAll(w.dir))
+	_, err := Restore(w.t.Context(), backup, w.config())
+	must(w.t, err)
+	w.open()
+}
+
+func (w *world) recordOf(id skipgraph.ID) record {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.member(id).record
+}
+
+func (w *world) wantOwner(from *node.Node, target, want skipgraph.ID) {
+	w.t.Helper()
+	proof, err := from.Search(w.t.Context(), target, make([]byte, guard.MinNonce))
+	if err != nil || proof.Owner() != want {
+		w.t.Fatalf("search for %s: got %v and %v, want owner %s", target, proof, err, want)
+	}
+}
+
+func (w *world) wantState(id skipgraph.ID, state peer.State, held bool) {
+	w.t.Helper()
+	if r := w.recordOf(id); r.State != state || r.Held != held {
+		w.t.Errorf("%s is %s, held %v (%s), want %s, held %v", id, r.State, r.Held, r.Reason, state, held)
+	}
+}
+
+// wantWhole checks that the world's nodes, and only they, own the ring.
+func (w *world) wantWhole() {
+	w.t.Helper()
+	var ids []skipgraph.ID
+	for _, n := range w.nodes {
+		ids = append(ids, n.ID())
+	}
+	slices.Sort(ids)
+	for i, id := range ids {
+		w.wantState(id, peer.Active, false)
+		w.wantOwner(w.nodes[0], ids[(i+1)%len(ids)]-1, id)
 	}
 }
 

@@ -69,13 +69,18 @@ func replying(status int, body string) http.HandlerFunc {
 
 func honestly(nonce []byte) *guard.Proof { return network.Prove(0x10, target, nonce, time.Now()) }
 
-func search(t *testing.T, nodes ...string) (*client.Result, error) {
+func asking(t *testing.T, nodes ...string) *client.Client {
 	t.Helper()
 	c, err := client.New(client.Config{Trust: network.Trust, Nodes: nodes})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return c.Search(t.Context(), target)
+	return c
+}
+
+func search(t *testing.T, nodes ...string) (*client.Result, error) {
+	t.Helper()
+	return asking(t, nodes...).Search(t.Context(), target)
 }
 
 func TestSearchStrictNeverTakesANormalAnswer(t *testing.T) {
@@ -91,11 +96,7 @@ func TestSearchStrictNeverTakesANormalAnswer(t *testing.T) {
 		"a refusal":        {[]string{refusing}, client.ErrRefused},
 		"a strict one too": {[]string{normal, refusing, strict}, nil},
 	} {
-		c, err := client.New(client.Config{Trust: network.Trust, Nodes: tc.nodes})
-		if err != nil {
-			t.Fatal(err)
-		}
-		got, err := c.SearchStrict(t.Context(), target)
+		got, err := asking(t, tc.nodes...).SearchStrict(t.Context(), target)
 		if !errors.Is(err, tc.want) || errors.Is(err, client.ErrNoAnswer) || err == nil && !got.Strict {
 			t.Errorf("%s: got %+v, %v", name, got, err)
 		}

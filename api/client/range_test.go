@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/api/answer"
-	"github.com/skipguard/skipguard/api/client"
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -24,15 +23,6 @@ func giving(t *testing.T, give func(nonce []byte, from skipgraph.ID) (any, error
 		}
 		_ = json.NewEncoder(w).Encode(value)
 	})
-}
-
-func asking(t *testing.T, nodes ...string) *client.Client {
-	t.Helper()
-	c, err := client.New(client.Config{Trust: network.Trust, Nodes: nodes})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return c
 }
 
 func page(nonce []byte, from, to skipgraph.ID) (any, error) {

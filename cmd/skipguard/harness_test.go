@@ -22,6 +22,7 @@ import (
 
 	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/api/client"
+	"github.com/skipguard/skipguard/internal/testaid"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -37,12 +38,7 @@ func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"skipguard": main})
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testaid.Must
 
 // A machine runs skipguard processes for one user, who has a home of their own.
 type machine struct {

@@ -18,6 +18,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/api"
 	"github.com/skipguard/skipguard/internal/cluster"
+	"github.com/skipguard/skipguard/internal/testaid"
 	"github.com/skipguard/skipguard/internal/textfile"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
@@ -61,12 +62,7 @@ func startWith(t testing.TB, nodes int, tpms bool) *fixture {
 	return f
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testaid.Must
 
 // call makes a request that must end in this status.
 func call(t testing.TB, status int, method, url, token, body string) (string, http.Header) {
@@ -218,8 +214,7 @@ func (f *fixture) testMembers(t *testing.T) {
 }
 
 func (f *fixture) testInvites(t *testing.T) {
-	admin, err := client.NewAdmin(client.AdminConfig{URL: f.admin, Token: f.token})
-	check(t, err)
+	admin := f.adminClient(t, f.admin)
 	made, err := admin.CreateInvite(t.Context(), "rack 4", time.Hour)
 	check(t, err)
 	if made.Token == "" || made.Expires.Sub(made.Created) != time.Hour {

@@ -70,8 +70,7 @@ func (f *fixture) testLeave(t *testing.T) {
 }
 
 func (f *fixture) testRevoke(t *testing.T) {
-	admin, err := client.NewAdmin(client.AdminConfig{URL: f.admin, Token: f.token})
-	check(t, err)
+	admin := f.adminClient(t, f.admin)
 	id := f.other(t)
 	f.behave(t, id, "crash") // So only the TTP knows what follows.
 	for _, reason := range []string{"stolen", "said again"} {

@@ -20,6 +20,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/guardtest"
 	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/testaid"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/web"
 )
@@ -60,18 +61,8 @@ func wantRefusals(t *testing.T, h *Handler, l limit, want string) {
 	}
 }
 
-// A pipes is a listener whose connections come from any address, hold no bytes
-// and obey fake time.
-type pipes chan net.Conn
-
-func (p pipes) Accept() (net.Conn, error) {
-	if conn, ok := <-p; ok {
-		return conn, nil
-	}
-	return nil, net.ErrClosed
-}
-func (p pipes) Close() error { close(p); return nil }
-func (pipes) Addr() net.Addr { return new(net.UnixAddr) }
+// A pipes is a listener whose connections come from any address.
+type pipes struct{ testaid.Pipes }
 
 type pipeFrom struct {
 	net.Conn
@@ -85,13 +76,13 @@ func (p pipeFrom) RemoteAddr() net.Addr {
 func (p pipes) dial(t *testing.T, from string) net.Conn {
 	near, far := net.Pipe()
 	t.Cleanup(func() { _ = near.Close() })
-	p <- pipeFrom{far, netip.MustParseAddr(from)}
+	p.Pipes <- pipeFrom{far, netip.MustParseAddr(from)}
 	return near
 }
 
 // servePipes runs serve until stop, which returns its result, or the end of the test.
 func servePipes(t *testing.T, serve func(context.Context, net.Listener) error) (p pipes, stop func() error) {
-	p = make(pipes)
+	p = pipes{make(testaid.Pipes)}
 	ctx, cancel := context.WithCancel(t.Context())
 	var err error
 	ended := make(chan struct{})

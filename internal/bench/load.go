@@ -49,7 +49,8 @@ func (n *Network) ramp(ctx context.Context, urls []string) (levels []Level) {
 		var running sync.WaitGroup
 		for caller := range callers {
 			running.Go(func() {
-				for i := caller; ctx.Err() == nil && time.Since(began) < n.cfg.Step; i++ {
+				// Each makes one search at least, however late it is scheduled.
+				for i := caller; ctx.Err() == nil && (i == caller || time.Since(began) < n.cfg.Step); i++ {
 					n.searchInto(ctx, t, urls[i%len(urls)])
 				}
 			})

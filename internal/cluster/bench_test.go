@@ -1,27 +1,17 @@
-//go:build unix
-
 package cluster_test
 
 import (
 	"math/rand/v2"
 	"slices"
-	"syscall"
 	"testing"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/bench"
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/skipgraph"
 )
-
-func cpuTime(b *testing.B) time.Duration {
-	var usage syscall.Rusage
-	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
-		b.Fatal(err)
-	}
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-}
 
 func quantile(samples []time.Duration, q float64) time.Duration {
 	return slices.Sorted(slices.Values(samples))[int(q*float64(len(samples)-1))]
@@ -70,9 +60,9 @@ func BenchmarkSearch(b *testing.B) {
 	var cpu time.Duration
 	var hops, size int
 	for b.Loop() {
-		startCPU, start := cpuTime(b), time.Now()
+		startCPU, start := bench.CPUTime(), time.Now()
 		proof := search()
-		latencies, cpu = append(latencies, time.Since(start)), cpu+cpuTime(b)-startCPU
+		latencies, cpu = append(latencies, time.Since(start)), cpu+bench.CPUTime()-startCPU
 		data, err := proof.MarshalBinary()
 		if err != nil || len(data) > 150+350*len(proof.Hops) {
 			b.Fatalf("a proof of %d hops has %d bytes: %v", len(proof.Hops), len(data), err)

@@ -1,15 +1,13 @@
-//go:build unix
-
 package cluster_test
 
 import (
 	"crypto/ed25519"
 	mathrand "math/rand/v2"
-	"syscall"
 	"testing"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/bench"
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/peer"
@@ -19,11 +17,9 @@ import (
 
 // cpuOf returns the processor time that the whole process spends during f.
 func cpuOf(f func()) time.Duration {
-	var before, after syscall.Rusage
-	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &before) // it cannot fail with these arguments
+	before := bench.CPUTime()
 	f()
-	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &after)
-	return time.Duration(after.Utime.Nano() + after.Stime.Nano() - before.Utime.Nano() - before.Stime.Nano())
+	return bench.CPUTime() - before
 }
 
 // BenchmarkDetection reports detection's share of an honest network's processor
@@ -32,7 +28,7 @@ func cpuOf(f func()) time.Duration {
 func BenchmarkDetection(b *testing.B) {
 	const name = "hosts/a"
 	c := start(b, cluster.Config{Nodes: 16, Env: patient})
-	put(b, c, name)
+	write(b, c, pick(c.Nodes()), name, 1)
 	trust := c.Trust()
 	network, detector := trust.Network(), evidence.NewDetector(trust)
 	creds, err := peer.NewCredentials(trust, ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), time.Now)

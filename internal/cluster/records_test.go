@@ -6,28 +6,15 @@ import (
 	"testing"
 
 	"github.com/skipguard/skipguard/internal/cluster"
-	"github.com/skipguard/skipguard/internal/record"
 )
 
 var publisher = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
-
-func put(tb testing.TB, c *cluster.Cluster, name string) {
-	tb.Helper()
-	r := &record.Record{Name: name, Value: []byte(name), Sequence: 1}
-	err := r.Sign(c.TTP().Trust().Network(), publisher)
-	if err == nil {
-		_, err = pick(c.Nodes()).Put(tb.Context(), r, nonce())
-	}
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
 
 func TestRecordsOutliveTheirNodes(t *testing.T) {
 	c := start(t, cluster.Config{Nodes: 6, Env: patient})
 	const records = 8
 	for i := range records {
-		put(t, c, fmt.Sprint("hosts/", i))
+		write(t, c, pick(c.Nodes()), fmt.Sprint("hosts/", i), 1)
 	}
 	for _, id := range ids(c.Nodes()) {
 		if _, err := c.Add(t.Context()); err != nil {

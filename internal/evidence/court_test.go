@@ -2,7 +2,6 @@ package evidence_test
 
 import (
 	"crypto/ed25519"
-	"crypto/sha256"
 	"slices"
 
 	"github.com/skipguard/skipguard/guard"
@@ -10,6 +9,7 @@ import (
 	"github.com/skipguard/skipguard/internal/guardtest"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/record/recordtest"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -20,10 +20,7 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-func key(seed string) ed25519.PrivateKey {
-	sum := sha256.Sum256([]byte(seed))
-	return ed25519.NewKeyFromSeed(sum[:])
-}
+var key = recordtest.Key
 
 // A court is a network with all of its secrets, those of seals too.
 type court struct {

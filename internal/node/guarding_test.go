@@ -2,13 +2,11 @@ package node
 
 import (
 	"crypto/ed25519"
-	"errors"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
-	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/peer"
 )
 
@@ -89,28 +87,13 @@ func TestARetiredShareNeverComesBack(t *testing.T) {
 	})
 }
 
-// A fullFolder fails every save once full is closed.
-type fullFolder struct {
-	disk.Memory
-	full chan struct{}
-}
-
-func (f *fullFolder) Save(name string, v any) error {
-	select {
-	case <-f.full:
-		return errors.New("disk full")
-	default:
-		return f.Memory.Save(name, v)
-	}
-}
-
 func TestAGuardConfirmsOnlyWhatItSaved(t *testing.T) {
 	simulate(t, 0, func(t *testing.T, w *world) {
-		cfg, folder := w.config("a:1"), &fullFolder{full: make(chan struct{})}
+		cfg, folder := w.config("a:1"), new(fullFolder)
 		cfg.Folder = folder
 		g := w.start(cfg)
 		synctest.Wait() // a node drops its duties before it joins
-		close(folder.full)
+		folder.full.Store(true)
 		var duty peer.Duty
 		duty.Ward.Certificate = guard.Certificate{Table: duty.Ward.Table.Hash(), NotAfter: g.now()}
 		for range 2 { // a repeated message finds the change in memory already

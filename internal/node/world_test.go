@@ -1,8 +1,10 @@
 package node
 
 import (
+	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -85,6 +87,19 @@ func (w *world) restart(n *Node) *Node {
 
 func (w *world) node(id skipgraph.ID) *Node {
 	return w.nodes[slices.IndexFunc(w.nodes, func(n *Node) bool { return n.id == id })]
+}
+
+// A fullFolder fails every save while full is set.
+type fullFolder struct {
+	disk.Memory
+	full atomic.Bool
+}
+
+func (f *fullFolder) Save(name string, v any) error {
+	if f.full.Load() {
+		return errors.New("disk full")
+	}
+	return f.Memory.Save(name, v)
 }
 
 func nonce() []byte { return make([]byte, guard.MinNonce) }

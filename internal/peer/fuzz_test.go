@@ -159,14 +159,19 @@ func FuzzMessages(f *testing.F) {
 func TestEveryMessageIsFuzzed(t *testing.T) {
 	files, err := filepath.Glob("*.go")
 	must(t, err)
+	found := 0
 	for _, file := range slices.DeleteFunc(files, func(name string) bool { return strings.HasSuffix(name, "_test.go") }) {
 		source, err := os.ReadFile(file)
 		must(t, err)
 		for _, m := range regexp.MustCompile(`(\w+) += Op\[.*\]\{"(.+)",`).FindAllStringSubmatch(string(source), -1) {
+			found++
 			if !slices.ContainsFunc(allOps, func(op fuzzed) bool { return op.label() == m[2] }) {
 				t.Errorf("add %s to allOps", m[1])
 			}
 		}
+	}
+	if found < len(allOps) {
+		t.Errorf("the pattern finds only %d of the %d messages in the source", found, len(allOps))
 	}
 }
 

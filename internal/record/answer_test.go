@@ -61,7 +61,7 @@ func TestEachCheckOfVerify(t *testing.T) {
 		{"receipt is no answer", func(a *answer, _ *expect) { a.Purpose, a.Signers = record.Receipt, 0b11111 }},
 		{"nonce", func(_ *answer, e *expect) { e.Nonce = make([]byte, 16) }},
 		{"clock", func(_ *answer, e *expect) { e.Now = e.Now.Add(10 * time.Minute) }},
-		{"0x", func(a *answer, _ *expect) { a.Proof = read("other", nil).Proof }},
+		{"for target", func(a *answer, _ *expect) { a.Proof = read("other", nil).Proof }},
 		{"who the replicas are", func(a *answer, _ *expect) {
 			a.Proof, a.Signers = network.Prove(1<<60, a.Proof.Search.Target, guardtest.Nonce(), guardtest.Now), 1
 		}},

@@ -1,4 +1,4 @@
-// Package testaid has the few assertions that many packages' tests share.
+// Package testaid has the few aids that the tests of several packages share.
 package testaid
 
 import (

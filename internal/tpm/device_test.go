@@ -19,18 +19,14 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/need"
 	"github.com/skipguard/skipguard/internal/swtpm"
+	"github.com/skipguard/skipguard/internal/testaid"
 	"github.com/skipguard/skipguard/internal/tpm"
 	"github.com/skipguard/skipguard/internal/tpm/tpmtest"
 )
 
 const ekCertIndex = 0x01c00002
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testaid.Must
 
 func wantError(t *testing.T, err error, kind fault.Kind, cause string) {
 	t.Helper()
@@ -215,11 +211,11 @@ func TestRefusals(t *testing.T) {
 		q, err := d.Quote(t.Context(), [32]byte{1})
 		check(t, err)
 		_, err = q.Open([32]byte{2})
-		wantError(t, fault.Refused.Wrap(err), fault.Refused, "another nonce")
+		testaid.WantError(t, err, "another nonce")
 	})
 	t.Run("rewritable index", func(t *testing.T) {
 		_, err := tpmtest.RewritableQuote(t, socket, [32]byte{}, 1).Open([32]byte{})
-		wantError(t, fault.Refused.Wrap(err), fault.Refused, "another index")
+		testaid.WantError(t, err, "another index")
 		for range 2 { // The first leaves the index as it is.
 			_, err = tpm.Open(socket, "")
 			wantError(t, err, fault.Refused, "foreign NV index")

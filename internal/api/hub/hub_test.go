@@ -15,32 +15,16 @@ import (
 	"github.com/gorilla/websocket"
 
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/testaid"
 )
 
-// A pipes is a listener whose connections hold no bytes and obey fake time.
-type pipes chan net.Conn
-
-func (p pipes) Accept() (net.Conn, error) {
-	if conn, ok := <-p; ok {
-		return conn, nil
-	}
-	return nil, net.ErrClosed
-}
-func (p pipes) Close() error { close(p); return nil }
-func (pipes) Addr() net.Addr { return new(net.UnixAddr) }
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testaid.Must
 
 // run gives test a hub whose clients' tasks wait for the connection to end.
 // It fails if any goroutine outlives Close.
 func run(t *testing.T, test func(t *testing.T, h *Hub, dial func() *websocket.Conn)) {
 	synctest.Test(t, func(t *testing.T) {
-		h, listener := New(slog.New(slog.DiscardHandler), func() {}), make(pipes)
+		h, listener := New(slog.New(slog.DiscardHandler), func() {}), make(testaid.Pipes)
 		defer h.Close()
 		server := &http.Server{ReadHeaderTimeout: time.Second, Handler: http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 			if err := h.Serve(w, req, "hello", func(c *Client, _ []byte) {

@@ -14,6 +14,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/need"
 	"github.com/skipguard/skipguard/internal/swtpm"
+	"github.com/skipguard/skipguard/internal/testaid"
 	"github.com/skipguard/skipguard/internal/tpm"
 	"github.com/skipguard/skipguard/internal/tpm/link"
 )
@@ -25,12 +26,7 @@ const (
 	counterSize                 = 8
 )
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = testaid.Must
 
 // NewMaker returns a new maker of TPMs, and its roots.
 func NewMaker(t testing.TB) (*swtpm.Maker, *tpm.Roots) {
