@@ -20,7 +20,12 @@ import { isName } from "./record.js";
  * @param {Expect} expect
  * @returns {Wanted}
  */
-export function parseExpect({ name, target, upper, strict = false, nonce, now, ...rest }) {
+export function parseExpect(expect) {
+  // An ID or a Map in its place has no fields, and would read as "anything".
+  if (Object.prototype.toString.call(expect) !== "[object Object]") {
+    throw new TypeError("expect must be an object, such as { target, nonce, now }");
+  }
+  const { name, target, upper, strict = false, nonce, now, ...rest } = expect;
   const [unknown] = Object.keys(rest);
   if (unknown !== undefined) {
     throw new TypeError(`expect.${unknown} is unknown: use name, target, upper, strict, nonce or now`);

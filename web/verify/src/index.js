@@ -10,12 +10,12 @@ import { parseExpect } from "./expect.js";
 import { isObject, parseJSON } from "./json.js";
 import { checkPages } from "./pages.js";
 import { rangeAnswer, replicasAnswer, searchAnswer } from "./proven.js";
-import { assertTrust } from "./trust.js";
+import { withKeys } from "./trust.js";
 
 export { VerifyError } from "./errors.js";
 export { parseTrust } from "./trust.js";
 
-/** @typedef {import("./trust.js").Trust} Trust */
+/** @typedef {import("./trust.js").Network} Trust */
 /** @typedef {import("./expect.js").Expect} Expect */
 /** @typedef {import("./proven.js").SearchAnswer} SearchAnswer */
 /** @typedef {import("./proven.js").NameAnswer} NameAnswer */
@@ -34,16 +34,16 @@ export { parseTrust } from "./trust.js";
  * @throws {import("./errors.js").VerifyError} unless the answer holds
  */
 export function verifyAnswer(trust, text, expect = {}) {
-  assertTrust(trust);
+  const keyed = withKeys(trust);
   const wanted = parseExpect(expect);
   const stated = parseJSON(text);
-  if (Array.isArray(stated)) return checkPages(trust, stated, wanted);
+  if (Array.isArray(stated)) return checkPages(keyed, stated, wanted);
   if (!isObject(stated)) throw malformed("an answer is a JSON object, or a list of them");
   if (stated.kind === "evidence") {
     throw new VerifyError("unsupported", 'this is evidence, which this verifier does not judge: run "skipguard verify" on it');
   }
-  if (stated.kind !== "record" && stated.kind !== "receipt") return checkAnswer(trust, stated, wanted, builderFor(stated));
-  const proven = proveRecord(trust, fromBase64(stated.proof, "proof"), wanted);
+  if (stated.kind !== "record" && stated.kind !== "receipt") return checkAnswer(keyed, stated, wanted, builderFor(stated));
+  const proven = proveRecord(keyed, fromBase64(stated.proof, "proof"), wanted);
   compareAnswer(stated, proven);
   return proven;
 }
@@ -57,11 +57,11 @@ export function verifyAnswer(trust, text, expect = {}) {
  * @throws {import("./errors.js").VerifyError} unless the proof holds
  */
 export function verifyProof(trust, bytes, expect = {}) {
-  assertTrust(trust);
+  const keyed = withKeys(trust);
   const wanted = parseExpect(expect);
   if (!(bytes instanceof Uint8Array)) throw new TypeError("pass the proof as a Uint8Array, or JSON to verifyAnswer");
   const proof = decodeProof(bytes);
-  checkProof(trust, proof, wanted);
+  checkProof(keyed, proof, wanted);
   if (proof.search.replicas) return replicasAnswer(proof);
   return proof.search.upper === null ? searchAnswer(proof) : rangeAnswer(proof);
 }

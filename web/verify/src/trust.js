@@ -9,17 +9,31 @@ import { isObject, parseJSON } from "./json.js";
 import { MAX_REPLICAS, MIN_REPLICAS } from "./limits.js";
 
 /**
- * @typedef {object} Trust
+ * What callers see of a trust file.
+ * @typedef {object} Network
  * @property {string} network the network name, in hex
  * @property {number} replicas how many nodes keep each record
+ */
+
+/**
+ * @typedef {object} Keys
  * @property {import("./curve.js").G2} masterKey
  * @property {string | null} authority the Ed25519 key with which the TTP signs revocations, in hex
  */
 
+/** @typedef {Network & Keys} Trust */
+
+/**
+ * The keys stay here, so that the curve library's types are no part of the API,
+ * and no caller can bring a key that parseTrust has not checked.
+ * @type {WeakMap<Network, Trust>}
+ */
+const parsed = new WeakMap();
+
 /**
  * Reads a trust file from its text, its bytes or its parsed JSON.
  * @param {string | Uint8Array | ArrayBuffer | object} input
- * @returns {Readonly<Trust>}
+ * @returns {Readonly<Network>}
  * @throws {import("./errors.js").VerifyError} with the code "malformed"
  */
 export function parseTrust(input) {
@@ -40,14 +54,20 @@ export function parseTrust(input) {
     if (typeof replicas !== "number" || !Number.isInteger(replicas) || replicas < MIN_REPLICAS || replicas > MAX_REPLICAS) {
       throw malformed(`"replicas" must be a number from ${MIN_REPLICAS} to ${MAX_REPLICAS}`);
     }
-    return Object.freeze({ network, replicas, masterKey, authority: file.ca === undefined ? null : authorityKey(fromBase64(file.ca, "ca")) });
+    const authority = file.ca === undefined ? null : authorityKey(fromBase64(file.ca, "ca"));
+    const handle = Object.freeze({ network, replicas });
+    parsed.set(handle, { network, replicas, masterKey, authority });
+    return handle;
   });
 }
 
 /**
- * Catches a caller that passes the file itself, which would otherwise look like a bad proof.
- * @param {Trust} trust
+ * Gives the whole trust file for a result of parseTrust. It catches a caller
+ * that passes the file itself, which would otherwise look like a bad proof.
+ * @param {Network} handle
  */
-export function assertTrust(trust) {
-  if (!trust?.masterKey) throw new TypeError("trust must be the result of parseTrust");
+export function withKeys(handle) {
+  const trust = parsed.get(handle);
+  if (!trust) throw new TypeError("trust must be the result of parseTrust itself, not the file or a copy");
+  return trust;
 }

@@ -47,6 +47,8 @@ test("expectations may be spelt as in a URL", () => {
 test("a caller's mistake is a TypeError, never a skipped check", () => {
   const bytes = bytesOf("live");
   const mistakes = [
+    0x1234n,
+    new URLSearchParams("target=0x1"),
     { traget: "0x1" },
     { target: 0x1234 },
     { target: "" },

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { test } from "node:test";
 import { bls12_381 as bls } from "@noble/curves/bls12-381.js";
-import { parseTrust } from "@skipguard/verify";
+import { parseTrust, verifyProof } from "@skipguard/verify";
 import { proofs } from "./golden.js";
 
 const file = proofs.trust;
@@ -16,6 +16,12 @@ function withKey(bytes) {
 
 test("unknown fields are ignored, and ca is not needed", () => {
   assert.equal(parseTrust({ ...withKey(key), ca: undefined, note: 1 }).network, file.network);
+});
+
+test("the result shows no keys, and only it will do", () => {
+  const trust = parseTrust(file);
+  assert.deepEqual(trust, { network: file.network, replicas: file.replicas });
+  assert.throws(() => verifyProof({ ...trust }, new Uint8Array()), { name: "TypeError", message: /parseTrust/ });
 });
 
 for (const [name, input, message] of [
