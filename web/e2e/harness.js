@@ -49,9 +49,10 @@ export async function start(...args) {
 /**
  * @param {string} folder
  * @param {number} nodes
+ * @param {string[]} flags
  */
-export async function startDemo(folder, nodes) {
-  const demo = await start('demo', '--nodes', String(nodes), '--listen', '127.0.0.1:0', '--data', folder);
+export async function startDemo(folder, nodes, ...flags) {
+  const demo = await start('demo', '--nodes', String(nodes), '--listen', '127.0.0.1:0', '--data', folder, ...flags);
   return { ...demo, token: (await readFile(demo.token_file, 'utf8')).trim() };
 }
 

@@ -11,6 +11,7 @@ import { attackCases } from './attack.js';
 import { churnCases } from './churn.js';
 import { directoryCases } from './directory.js';
 import { chromiumPath, startDemo, watchedPage } from './harness.js';
+import { httpsCases } from './https.js';
 import { liveCases } from './live.js';
 import { proofCases } from './proofs.js';
 import { searchCases } from './search.js';
@@ -35,11 +36,11 @@ describe('the pages, in Chromium', { skip }, () => {
 
   // Each case gets a fresh tab, and fails on any console error that it does not
   // take out of errors itself. The live and churn cases come last: they change the network.
-  for (const [name, run] of Object.entries({ ...searchCases, ...proofCases, ...directoryCases, ...adminCases, ...attackCases, ...churnCases, ...liveCases })) {
+  for (const [name, run] of Object.entries({ ...searchCases, ...proofCases, ...directoryCases, ...adminCases, ...httpsCases, ...attackCases, ...churnCases, ...liveCases })) {
     it(name, async (t) => {
       const { page, errors } = await watchedPage(browser, { reducedMotion: 'reduce', permissions: ['clipboard-read', 'clipboard-write'] });
       t.after(() => page.close());
-      await run({ t, page, errors, demo, folder });
+      await run({ t, browser, page, errors, demo, folder });
       assert.deepEqual(errors, []);
     });
   }

@@ -7,6 +7,10 @@ export const shows = (page, selector, text) => page.locator(selector).filter({ h
 
 export const getJSON = async (url) => (await fetch(url)).json();
 
+/** Calls a route under /v1/admin/, with the demo's token. */
+export const askAdmin = async (demo, path, method = 'GET') =>
+  (await fetch(`${demo.url}/v1/admin/${path}`, { method, headers: { Authorization: `Bearer ${demo.token}` } })).json();
+
 /** The demo's nodes, in order of ID. */
 export const nodesOf = async (demo) => (await getJSON(`${demo.url}/v1/graph`)).nodes.sort((a, b) => (a.id < b.id ? -1 : 1));
 

@@ -3,7 +3,7 @@
 const TIMEOUT_MS = 15000;
 
 /** A failure that the server reported. */
-export class Problem extends Error {
+class Problem extends Error {
   /**
    * @param {string} kind Such as "bad-input".
    * @param {string} detail

@@ -1,33 +1,19 @@
-// The evidence on which nodes were revoked, newest first.
+// The evidence on which nodes were revoked.
 
-import { requestJSON } from '../api.js';
-import { byId, fill, html, localTime, sentence } from '../dom.js';
+import { html, localTime, sentence } from '../dom.js';
 import { save } from '../save.js';
-import { token } from '../token.js';
+import { historyLoader } from './history.js';
 import { table } from './table.js';
 
 /** @typedef {{rule: string, charge: string, culprits: string[], reporter: string, received: string}} Report */
 
-/**
- * @param {import('./invites.js').Attempt} attempt
- * @param {Report[]} newer Those already shown.
- * @param {string} [after]
- */
-export async function loadEvidence(attempt, newer = [], after = undefined) {
-  /** @type {{evidence: Report[], next: string | null}} */
-  const { evidence, next } = await requestJSON('/v1/admin/evidence', { token: token(), params: { after } });
-  const shown = [...newer, ...evidence];
-  fill(byId('evidence', HTMLElement),
-    table(shown, {
-      Culprits: ({ culprits }) => html('div', {}, ...culprits.map((id) => html('div', {}, html('code', {}, id)))),
-      Charge: ({ rule, charge }) => html('div', {}, html('b', {}, rule), html('p', { class: 'muted' }, sentence(charge))),
-      Reporter: ({ reporter }) => html('code', {}, reporter),
-      Received: ({ received }) => localTime(received),
-      Action: saveButton,
-    }, 'No node has been revoked on evidence.'),
-    next && html('button', { type: 'button', click: () => attempt(() => loadEvidence(attempt, shown, next)) }, 'Show older'),
-  );
-}
+export const loadEvidence = historyLoader('evidence', 'evidence', (/** @type {Report[]} */ reports) => table(reports, {
+  Culprits: ({ culprits }) => html('div', {}, ...culprits.map((id) => html('div', {}, html('code', {}, id)))),
+  Charge: ({ rule, charge }) => html('div', {}, html('b', {}, rule), html('p', { class: 'muted' }, sentence(charge))),
+  Reporter: ({ reporter }) => html('code', {}, reporter),
+  Received: ({ received }) => localTime(received),
+  Action: saveButton,
+}, 'No node has been revoked on evidence.'));
 
 /** @param {Report} report */
 function saveButton(report) {

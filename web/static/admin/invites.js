@@ -4,10 +4,11 @@ import { request, requestJSON } from '../api.js';
 import { byId, fill, html, localTime } from '../dom.js';
 import { copy, notify } from '../notice.js';
 import { token } from '../token.js';
+import { loadAudit } from './audit.js';
 import { table, userText } from './table.js';
 
 /** @typedef {{id: string, label: string, created: string, expires: string}} Invite */
-/** @typedef {(action: () => Promise<void>) => Promise<void>} Attempt */
+/** @typedef {import('./main.js').Attempt} Attempt */
 
 const PATH = '/v1/admin/invites';
 const created = byId('created', HTMLElement);
@@ -22,6 +23,7 @@ export async function loadInvites(attempt) {
     notify('Cancelled the invite.');
     await loadInvites(attempt);
     byId('invites-title', HTMLElement).focus();
+    await loadAudit(attempt);
   });
   if (!invites.some(({ id }) => id === created.dataset.id)) hideInviteToken();
   fill(byId('invites', HTMLElement), table(invites, {
@@ -56,6 +58,7 @@ export function setUpInvites(attempt) {
       field.focus();
       field.select();
       await loadInvites(attempt);
+      await loadAudit(attempt);
     });
     creating = false;
   });

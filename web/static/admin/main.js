@@ -3,22 +3,35 @@
 import { isProblem } from '../api.js';
 import { byId, fill, sentence } from '../dom.js';
 import { adoptToken, forgetToken, keepToken, token } from '../token.js';
+import { loadAudit } from './audit.js';
 import { loadEvidence } from './evidence.js';
 import { hideInviteToken, loadInvites, setUpInvites } from './invites.js';
 import { loadMembers, setUpMembers } from './members.js';
 
+/** @typedef {(action: () => Promise<void>) => Promise<void>} Attempt Runs an action, and tells the operator if it fails. */
+
 const input = byId('token', HTMLInputElement);
 
-/** @param {() => Promise<void>} action */
+/** @type {Attempt} */
 async function attempt(action) {
   fill(byId('error', HTMLElement));
   try {
     await action();
   } catch (error) {
-    const refused = isProblem(error, 'unauthorized');
-    if (refused) signOut();
-    fill(byId('error', HTMLElement), refused ? 'That is not this TTP’s admin token.' : sentence(error));
+    fill(byId('error', HTMLElement), explain(error));
+    if (isProblem(error, 'unauthorized')) signOut();
   }
+}
+
+/**
+ * The TTP words these two problems for the command line.
+ * @param {unknown} error
+ */
+function explain(error) {
+  if (isProblem(error, 'standby')) return 'This TTP is on standby, and only the leader can show or change anything. Open the leader’s admin page: it is the TTP whose /readyz answers 200.';
+  if (!isProblem(error, 'unauthorized')) return sentence(error);
+  const signedIn = !byId('console', HTMLElement).hidden;
+  return signedIn ? 'This TTP no longer takes your token. If it was rotated, sign in with the new one.' : 'That is not this TTP’s admin token. If it was rotated, paste the new one.';
 }
 
 /** @param {boolean} signedIn */
@@ -31,7 +44,7 @@ function show(signedIn) {
 function signOut() {
   forgetToken();
   hideInviteToken();
-  for (const id of ['members', 'invites', 'evidence']) fill(byId(id, HTMLElement));
+  for (const id of ['members', 'invites', 'evidence', 'audit']) fill(byId(id, HTMLElement));
   show(false);
   input.focus();
 }
@@ -41,6 +54,7 @@ async function load() {
   await loadMembers(attempt);
   await loadInvites(attempt);
   await loadEvidence(attempt);
+  await loadAudit(attempt);
   show(true);
 }
 

@@ -2,11 +2,13 @@
 
 import { requestJSON } from '../api.js';
 import { byId, fill, html } from '../dom.js';
+import { notify } from '../notice.js';
 import { token } from '../token.js';
+import { loadAudit } from './audit.js';
 import { askToRevoke } from './revoke.js';
 import { table, userText } from './table.js';
 
-/** @typedef {{id: string, state: string, reason: string, hardware: string, address: string, label: string, guards: string[]}} Member */
+/** @typedef {{id: string, state: string, reason: string, held?: boolean, hardware: string, address: string, label: string, guards: string[]}} Member */
 
 const PAGE_SIZE = 50;
 
@@ -15,7 +17,7 @@ let trail = [''];
 /** @type {string | null} */
 let next = null;
 
-/** @param {import('./invites.js').Attempt} attempt */
+/** @param {import('./main.js').Attempt} attempt */
 export async function loadMembers(attempt, pages = trail) {
   /** @type {{nodes: Member[], next: string | null}} */
   const page = await requestJSON('/v1/admin/nodes', { token: token(), params: { limit: String(PAGE_SIZE), after: pages.at(-1) } });
@@ -28,7 +30,7 @@ export async function loadMembers(attempt, pages = trail) {
     Label: ({ label }) => userText(label),
     Address: ({ address }) => userText(address),
     Guards: ({ guards }) => guards.length > 0 && html('span', {}, ...guards.map(guard)),
-    Action: ({ id, state }) => state !== 'revoked' && html('button', { type: 'button', 'aria-label': `Revoke ${id}`, click: () => askToRevoke(id, attempt, () => loadMembers(attempt)) }, 'Revoke'),
+    Action: (member) => member.state !== 'revoked' && actions(member, attempt),
   }, 'No node has registered yet. Create an invite for the first.'));
 
   const before = (trail.length - 1) * PAGE_SIZE;
@@ -40,6 +42,25 @@ export async function loadMembers(attempt, pages = trail) {
 }
 
 /**
+ * @param {Member} member
+ * @param {import('./main.js').Attempt} attempt
+ */
+function actions({ id, held }, attempt) {
+  const button = (/** @type {string} */ verb, /** @type {() => unknown} */ click) => html('button', { type: 'button', 'aria-label': `${verb} ${id}`, click }, verb);
+  const readmit = async () => {
+    await requestJSON(`/v1/admin/nodes/${id}/readmit`, { method: 'POST', token: token() });
+    notify(`Readmitted ${id}. If its node runs, it joins by itself.`);
+    await loadMembers(attempt);
+    byId('members-title', HTMLElement).focus();
+    await loadAudit(attempt);
+  };
+  return html('span', {},
+    button('Revoke', () => askToRevoke(id, attempt, () => loadMembers(attempt))),
+    held && button('Readmit', () => attempt(readmit)),
+  );
+}
+
+/**
  * @param {string} id
  * @param {number} role
  */
@@ -48,7 +69,7 @@ function guard(id, role) {
   return html('span', { class: 'guard', title }, html('b', { class: 'mark' }, 'MLR'[role]), html('code', {}, id.slice(2, 8)));
 }
 
-/** @param {import('./invites.js').Attempt} attempt */
+/** @param {import('./main.js').Attempt} attempt */
 export function setUpMembers(attempt) {
   const turn = (/** @type {string[]} */ pages) => attempt(async () => {
     await loadMembers(attempt, pages);

@@ -4,13 +4,14 @@ import { requestJSON } from '../api.js';
 import { byId, fill } from '../dom.js';
 import { notify } from '../notice.js';
 import { token } from '../token.js';
+import { loadAudit } from './audit.js';
 
 const dialog = byId('revoke-dialog', HTMLDialogElement);
 const reason = byId('reason', HTMLInputElement);
 
 /**
  * @param {string} id
- * @param {import('./invites.js').Attempt} attempt
+ * @param {import('./main.js').Attempt} attempt
  * @param {() => Promise<void>} reload
  */
 export function askToRevoke(id, attempt, reload) {
@@ -27,6 +28,7 @@ export function askToRevoke(id, attempt, reload) {
       notify(`Revoked ${id}.${state === 'revoked' ? '' : ` It is listed as ${state} until its guards have dropped its certificate.`}`);
       await reload();
       byId('members-title', HTMLElement).focus();
+      await loadAudit(attempt);
     });
   };
   dialog.showModal();
