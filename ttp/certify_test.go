@@ -134,7 +134,7 @@ func audit(t *testing.T, w *world) {
 }
 
 func TestRetireBeforeIssueWhereverTheStoreFails(t *testing.T) {
-	for _, failing := range []int32{4, 6, 8} {
+	for _, failing := range []int32{3, 5, 7} {
 		t.Run(fmt.Sprint("commit ", failing), func(t *testing.T) {
 			simulate(t, func(t *testing.T, w *world) {
 				audit(t, w)

@@ -86,7 +86,7 @@ func (b *Standby) openStore(ctx context.Context) (_ store.Store, deposed <-chan 
 	if b.cluster == nil {
 		db, err := store.OpenBolt(b.database())
 		if errors.Is(err, os.ErrNotExist) {
-			err = errors.Join(err, errors.New("If this network's state is in etcd, pass --etcd")) //nolint:staticcheck,revive // It starts a line.
+			err = errors.Join(err, errors.New("If this network's state is in etcd, pass --etcd")) //nolint:staticcheck // It starts a line.
 		}
 		return db, nil, err
 	}

@@ -54,6 +54,7 @@ func (l lone) ledger() ledger {
 // open returns a replica whose table has this ledger and this one record.
 func (l lone) open(t testing.TB, ledger, stored []byte) (*Directory, error) {
 	l.Table, l.Tasks = new(store.Memory), peer.NewTasks()
+	l.Keep = func([]*record.Record) error { return nil }
 	l.Tasks.Stop() // so that it does not start to catch up
 	testaid.Must(t, l.Table.Commit(map[string][]byte{ledgerKey: ledger, recordKey(l.name()): stored}))
 	return Open(l.Config)
