@@ -53,6 +53,16 @@ func (s *Server) Members(after *skipgraph.ID, limit int) (page []Member, next *s
 	return page, nil
 }
 
+// Member returns the member with this ID, if one has ever registered.
+func (s *Server) Member(id skipgraph.ID) (Member, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if m := s.member(id); m != nil {
+		return m.public(), true
+	}
+	return Member{}, false
+}
+
 // AllMembers yields every member in order of ID. It is no snapshot: the TTP goes on meanwhile.
 func (s *Server) AllMembers() iter.Seq[Member] {
 	return func(yield func(Member) bool) {

@@ -55,7 +55,7 @@ func (f *passphraseFlag) read(prompt string) (string, error) {
 	}
 	var text []byte
 	var err error
-	switch terminal := int(os.Stdin.Fd()); { //nolint:gosec // A descriptor fits.
+	switch terminal := int(os.Stdin.Fd()); {
 	case f.file != "":
 		text, err = textfile.Read(f.file)
 	case term.IsTerminal(terminal):

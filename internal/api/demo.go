@@ -49,11 +49,7 @@ func (d *demoAPI) graph() *demoGraph {
 // stoppedState asks the TTP too: a node that is revoked while it is down never hears of it.
 func (d *demoAPI) stoppedState(n *node.Node) nodeState {
 	s := stateOf(n)
-	var after *skipgraph.ID
-	if s.ID > 0 {
-		after = new(s.ID - 1)
-	}
-	if page, _ := d.cluster.TTP().Members(after, 1); len(page) == 1 && page[0].ID == s.ID && page[0].State == peer.Revoked {
+	if m, _ := d.cluster.TTP().Member(s.ID); m.State == peer.Revoked {
 		s.State = string(peer.Revoked)
 	}
 	return s

@@ -690,7 +690,7 @@ components:
             properties:
               sequence: {type: integer, minimum: 1}
               time: *time
-              actor: {type: string, description: 'The address from which the token was used, or "ttp".'}
+              actor: {type: string, description: 'The address from which the token was used, "ttp" for what it did by itself, or "demo".'}
               action: {type: string, examples: [node-revoked]}
               subject: {type: string, description: The ID of a node or an invite; else empty.}
               detail: *text

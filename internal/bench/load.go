@@ -109,8 +109,7 @@ func (n *Network) countSuspended(ctx context.Context) int {
 	seen := map[skipgraph.ID]bool{}
 	for live := true; live; {
 		live = peer.Pause(ctx, memberPoll)
-		members, _ := n.cluster.TTP().Members(nil, maxNodes+1)
-		for _, m := range members {
+		for m := range n.cluster.TTP().AllMembers() {
 			if m.State == peer.Suspended {
 				seen[m.ID] = true
 			}

@@ -114,12 +114,8 @@ func await(ctx context.Context, what string, done func() bool) error {
 
 // active reports whether the TTP holds a member to be so.
 func (n *network) active(id skipgraph.ID) bool {
-	var after *skipgraph.ID
-	if id > 0 {
-		after = new(id - 1)
-	}
-	members, _ := n.cluster.TTP().Members(after, 1)
-	return len(members) == 1 && members[0].ID == id && members[0].State == peer.Active
+	m, _ := n.cluster.TTP().Member(id)
+	return m.State == peer.Active
 }
 
 // steadySince reports whether every resident has kept its place since t. On a
