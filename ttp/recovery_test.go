@@ -198,9 +198,9 @@ func TestALiarCannotShapeTheRecovery(t *testing.T) {
 		"a certificate for the whole ring": func(r *peer.Recollection, _ *node.Node, _ *world) {
 			r.Certificate.Right, r.Certificate.NotBefore = r.Certificate.Node-1, r.Certificate.NotAfter
 		},
-		"a revocation of its own making": func(r *peer.Recollection, victim *node.Node, w *world) {
+		"a revocation of its own making": func(r *peer.Recollection, victim *node.Node, _ *world) {
 			forged := &dirrecord.Record{Name: dirrecord.RevocationName(victim.ID()), Sequence: 1}
-			_ = forged.Sign(w.Trust().Network(), recordtest.Key("liar"))
+			_ = forged.Sign(victim.Trust().Network(), recordtest.Key("liar"))
 			r.Revocations = append(r.Revocations, nil, forged)
 		},
 		"another's key": func(r *peer.Recollection, victim *node.Node, w *world) {
