@@ -19,7 +19,8 @@ RACE := CGO_ENABLED=1 GORACE='atexit_sleep_ms=0 halt_on_error=1' $(TEST) -race $
 NETWORKS := ./cmd/skipguard ./internal/cluster
 LARGE_CLUSTERS := TestAnswersEqualASortedList/200|TestNodesThatStartAtOnceAllBecomeActive|TestSearchesGetPastDroppers
 LARGE_PROCESSES := TestDemoComesBackFromItsDataFolder|TestNodesCrashAndRestart|TestTheTTPCrashes|TestNodesLeaveAndAreRevoked|TestRecordsOutliveACrashOfEverything
-LARGE_NETWORKS := '$(LARGE_CLUSTERS)|$(LARGE_PROCESSES)'
+LARGE_OPERATIONS := TestTheLeadingTTPIsKilledDuringJoins|TestBackupWipeRestore|TestPassphrasesTokensAndBackupFiles
+LARGE_NETWORKS := '$(LARGE_CLUSTERS)|$(LARGE_PROCESSES)|$(LARGE_OPERATIONS)'
 SIMULATIONS := ./internal/directory ./internal/faultsim
 LARGE_SIMULATIONS := 'TestHandoverTakesNoOnesWord|TestMovedGuardIsFoundWithNoTTP|TestSeeds/^[23]$$|TestCatchesIssueBeforeRetire'
 
