@@ -143,17 +143,27 @@ func TestSearchesGetPastDroppers(t *testing.T) {
 		t.Skip("it signs some thousand hops")
 	}
 	synctest.Test(t, func(t *testing.T) {
-		const size, droppers, searches = 64, 7, 400
+		// It is droppers on both sides of a node that make a search hard, and one
+		// draw of them may have none.
+		const size, droppers, searches, draws = 64, 7, 400, 8
 		c := start(t, cluster.Config{Nodes: size, Memory: lagging()})
 		random, members := mathrand.New(mathrand.NewPCG(1, 2)), ids(c.Nodes())
-		for _, i := range random.Perm(size)[:droppers] {
-			switchTo(t, c, members[i], cluster.Drop)
-		}
 		drops := func(id skipgraph.ID) bool { return c.Mode(id) == cluster.Drop }
 		var failed atomic.Int64
 		var running errgroup.Group
 		running.SetLimit(32)
-		for begun := 0; begun < searches; {
+		for begun, drawn := 0, 0; begun < searches; {
+			if begun == drawn*searches/draws {
+				_ = running.Wait()
+				for i, chosen := range random.Perm(size) {
+					mode := cluster.Honest
+					if i < droppers {
+						mode = cluster.Drop
+					}
+					switchTo(t, c, members[chosen], mode)
+				}
+				drawn++
+			}
 			from, target := c.Nodes()[random.IntN(size)], skipgraph.ID(random.Uint64())
 			if o, _ := c.Node(owner(members, target)); drops(from.ID()) || drops(o.ID()) || slices.ContainsFunc(o.Status().Guards(), drops) {
 				continue

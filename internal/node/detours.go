@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -35,7 +36,12 @@ func (d *detours) after(f *peer.Failure, slow bool) time.Duration {
 		d.suspects = slices.DeleteFunc(slices.Clone(d.suspects), func(id skipgraph.ID) bool { return id == f.Node })
 		d.avoid, d.cause = slices.Delete(slices.Clone(d.avoid), avoided, avoided+1), f
 		return 0
-	case avoided < 0 && f.Node != d.initiator && d.taken < maxDetours:
+	case avoided < 0 && f.Node != d.initiator && f.Cause == errDeadEnd.Error() && len(d.avoid) < guard.MaxAvoid:
+		// The way to the owner may lead only through a neighbour on a high level.
+		// Each dead end that is avoided widens the circle, and costs no timeout.
+		d.avoid = append(slices.Clip(d.avoid), f.Node)
+		return 0
+	case avoided < 0 && f.Node != d.initiator && d.taken < maxDetours && len(d.avoid) < guard.MaxAvoid:
 		d.avoid = append(slices.Clip(d.avoid), f.Node)
 		// One detour gets past a node on the way. If it does not, the failure is
 		// likely to be at the owner, and haste would only slow the repair.

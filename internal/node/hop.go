@@ -108,6 +108,8 @@ func (n *Node) acquire() (g *grant, release func(), err error) {
 	return n.grant, n.grant.signing.Done, nil
 }
 
+var errDeadEnd = errors.New("is a dead end")
+
 func (n *Node) transcript(g *grant, leg peer.Leg) (guard.Transcript, error) {
 	t := guard.Transcript{Search: leg.Search, Certificate: g.Certificate}
 	if len(leg.Path) > 0 {
@@ -119,7 +121,7 @@ func (n *Node) transcript(g *grant, leg peer.Leg) (guard.Transcript, error) {
 	case err != nil && leg.Search.Target.In(left, n.id):
 		return t, &peer.Failure{Node: left, Cause: "owns the target, and cannot be reached"}
 	case err != nil, slices.Contains(leg.Path, n.id), t.To != nil && (slices.Contains(leg.Path, *t.To) || len(leg.Path)+1 >= guard.MaxHops):
-		return t, errors.New("is a dead end")
+		return t, errDeadEnd
 	}
 	return t, n.precheck(g, t)
 }

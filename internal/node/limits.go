@@ -6,8 +6,8 @@ import "time"
 const (
 	// searchPatience is a search's deadline, in units of Patience.
 	searchPatience = 3
-	// maxDetours is how many nodes a search routes around before it pauses and
-	// starts afresh.
+	// maxDetours is how many nodes, besides dead ends, a search routes around
+	// before it pauses and starts afresh.
 	maxDetours = 5
 	// An initiator avoids up to maxSuspects nodes that have failed its searches, for
 	// this long. With maxDetours they must fit an avoid list.
