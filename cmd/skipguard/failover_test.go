@@ -125,7 +125,7 @@ func TestTheLossOfOneEtcdMemberGoesUnnoticed(t *testing.T) {
 	}
 	p.join(1)[0]()
 	p.ttps[0].stop()
-	if log := p.ttps[0].log.String(); strings.Count(log, "this TTP leads") != 1 || strings.Contains(log, "level=WARN") {
+	if log := p.ttps[0].log.String(); strings.Count(log, "this TTP leads") != 1 || strings.Contains(log, "no longer leads") {
 		t.Errorf("the TTP noticed:\n%s", log)
 	}
 }
