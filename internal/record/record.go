@@ -14,6 +14,7 @@ import (
 	"unicode/utf8"
 
 	"filippo.io/edwards25519"
+	"github.com/fxamacker/cbor/v2"
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/text/unicode/norm"
 
@@ -261,6 +262,16 @@ func (r *Record) UnmarshalBinary(data []byte) error {
 	}
 	*r = decoded
 	return nil
+}
+
+// UnmarshalCBOR takes only the binary form. Left to itself, the library would
+// also fill the fields from a map, and check none of them.
+func (r *Record) UnmarshalCBOR(data []byte) error {
+	var encoded []byte
+	if err := cbor.Unmarshal(data, &encoded); err != nil {
+		return fmt.Errorf("%w record: %w", guard.ErrMalformed, err)
+	}
+	return r.UnmarshalBinary(encoded)
 }
 
 // Size is about how many bytes r takes to store, and what it counts for in a quota.
