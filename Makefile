@@ -25,9 +25,10 @@ SIMULATIONS := ./internal/directory ./internal/faultsim
 LARGE_SIMULATIONS := 'TestHandoverTakesNoOnesWord|TestMovedGuardIsFoundWithNoTTP|TestSeeds/^[23]$$|TestCatchesIssueBeforeRetire'
 
 # No test here or in SIMULATIONS has a deadline in real time, so they can live on spare processor time.
-UNTIMED := ./api/answer ./guard ./ibths ./model ./skipgraph \
-	$(addprefix ./internal/,evidence keyfile record released sim textfile)
-OTHERS = $(filter-out $(shell go list -e $(NETWORKS) $(SIMULATIONS) $(UNTIMED)),$(shell go list -e ./...))
+# The SEQUENTIAL ones start no goroutine, so the race detector has nothing to find there.
+SEQUENTIAL := ./api/answer ./guard ./model ./skipgraph $(addprefix ./internal/,keyfile record textfile)
+UNTIMED := ./ibths $(addprefix ./internal/,evidence released sim)
+OTHERS = $(filter-out $(shell go list -e $(NETWORKS) $(SIMULATIONS) $(SEQUENTIAL) $(UNTIMED)),$(shell go list -e ./...))
 SPARE := nice -n 19 env
 
 # scripts/install-test-deps puts a newer Node.js here if the system's is too old.
@@ -81,6 +82,7 @@ untimed-go:
 	$(SPARE) $(RACE) -skip $(LARGE_SIMULATIONS) $(SIMULATIONS)
 	$(SPARE) $(TEST) -run $(LARGE_SIMULATIONS) $(SIMULATIONS)
 	$(SPARE) $(RACE) $(UNTIMED)
+	$(SPARE) $(TEST) $(SEQUENTIAL)
 	$(SPARE) CGO_ENABLED=0 go build ./...
 	$(SPARE) CGO_ENABLED=0 $(TEST) ./ibths ./guard
 
