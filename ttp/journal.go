@@ -40,9 +40,8 @@ func (n *network) newHeader() header { return header{Format: storeFormat, Networ
 
 // readHeader checks that a store's values are this network's, and this build's to read.
 func (n *network) readHeader(values map[string][]byte) (h header, err error) {
-	var head struct{ Format int }
-	if cbor.Unmarshal(values[headerKey], &head) == nil && head.Format != storeFormat {
-		return h, format.Check(head.Format, storeFormat)
+	if err := format.CheckField(cbor.Unmarshal, values[headerKey], storeFormat); err != nil {
+		return h, err
 	}
 	if err := cbor.Unmarshal(values[headerKey], &h); err != nil {
 		return h, fmt.Errorf("its header is missing or damaged: %w", err)

@@ -138,11 +138,7 @@ func readJSON(path string, v any) error {
 }
 
 func parseJSON(name string, data []byte, v any) error {
-	var head struct{ Format int }
-	err := json.Unmarshal(data, &head)
-	if err == nil {
-		err = format.Check(head.Format, fileFormat)
-	}
+	err := format.CheckField(json.Unmarshal, data, fileFormat)
 	if err == nil {
 		err = json.Unmarshal(data, v)
 	}

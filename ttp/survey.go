@@ -2,8 +2,6 @@ package ttp
 
 import (
 	"context"
-	"crypto/ed25519"
-	"crypto/x509"
 	"errors"
 	"sync"
 	"time"
@@ -192,19 +190,13 @@ func (s *Server) interview(ctx context.Context, v *survey, id skipgraph.ID, to p
 }
 
 func (s *Server) checkReport(id skipgraph.ID, said peer.Recollection) (*report, error) {
-	leaf, err := x509.ParseCertificate(said.TLS)
-	if err != nil {
-		return nil, err
-	}
-	key, ok := leaf.PublicKey.(ed25519.PublicKey)
-	if !ok || leaf.Subject.CommonName != id.String() || leaf.CheckSignatureFrom(s.trust.CA()) != nil {
+	holder, key, err := evidence.Holder(s.trust, said.TLS)
+	if err != nil || holder != id {
 		return nil, errors.New("it shows a TLS certificate that is not its own")
 	}
-	if c := said.Certificate; c != nil {
-		authority := s.secrets.authorityKey.Public().(ed25519.PublicKey)
-		if c.Node != id || !ed25519.Verify(authority, evidence.DealingMessage(s.trust.Network(), *c, said.ShareKeys), said.Dealt[:]) {
-			return nil, errors.New("it shows a certificate that is not its own")
-		}
+	dealing := evidence.Dealing{Keys: said.ShareKeys, Signature: said.Dealt}
+	if c := said.Certificate; c != nil && (c.Node != id || !dealing.Holds(s.trust, *c)) {
+		return nil, errors.New("it shows a certificate that is not its own")
 	}
 	return &report{said, peer.Key(key)}, nil
 }

@@ -57,16 +57,11 @@ func (d *Directory) loadLedger() error {
 	return nil
 }
 
-// decodeLedger reads the format alone first: a later one may give the other fields other types.
 func decodeLedger(data []byte) (l ledger, err error) {
-	var head struct{ Format int }
-	if err = cbor.Unmarshal(data, &head); err == nil {
-		if err := format.Check(head.Format, tableFormat); err != nil {
-			return l, err
-		}
-		err = cbor.Unmarshal(data, &l)
+	if err := format.CheckField(cbor.Unmarshal, data, tableFormat); err != nil {
+		return l, err
 	}
-	if err != nil {
+	if err := cbor.Unmarshal(data, &l); err != nil {
 		return l, fmt.Errorf("its ledger is damaged (%w): move the file away, and the node fetches its records from the other replicas", err)
 	}
 	return l, nil

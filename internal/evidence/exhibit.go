@@ -99,22 +99,33 @@ func (e Exhibit) Message(network guard.Network) []byte {
 	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(b, h.Sequence), h.Stamp.Count)
 }
 
-// sealer returns the node that sealed e. A certificate that has expired since
-// still says whose key it was.
+var errNoSeal = errors.New("the seal is not a node's on that message")
+
+// sealer returns the node that sealed e.
 func (e Exhibit) sealer(trust *guard.Trust) (skipgraph.ID, error) {
-	cert, err := x509.ParseCertificate(e.Seal.Certificate)
+	id, key, err := Holder(trust, e.Seal.Certificate)
+	if err == nil && !ed25519.Verify(key, e.Message(trust.Network()), e.Seal.Signature[:]) {
+		return 0, errNoSeal
+	}
+	return id, err
+}
+
+// Holder returns the node and the key that a TLS certificate of this network
+// names. One that has expired since still says whose key it was.
+func Holder(trust *guard.Trust, der []byte) (skipgraph.ID, ed25519.PublicKey, error) {
+	cert, err := x509.ParseCertificate(der)
 	if err == nil {
 		err = cert.CheckSignatureFrom(trust.CA())
 	}
 	if err != nil {
-		return 0, fmt.Errorf("the seal's certificate is not of this network: %w", err)
+		return 0, nil, fmt.Errorf("the seal's certificate is not of this network: %w", err)
 	}
 	key, ok := cert.PublicKey.(ed25519.PublicKey)
 	id, err := skipgraph.ParseID(cert.Subject.CommonName)
-	if !ok || err != nil || !ed25519.Verify(key, e.Message(trust.Network()), e.Seal.Signature[:]) {
-		return 0, errors.New("the seal is not a node's on that message")
+	if !ok || err != nil {
+		return 0, nil, errNoSeal
 	}
-	return id, nil
+	return id, key, nil
 }
 
 // A Dealing is the TTP's word on which keys a certificate's shares have. A ward
@@ -122,6 +133,12 @@ func (e Exhibit) sealer(trust *guard.Trust) (skipgraph.ID, error) {
 type Dealing struct {
 	Keys      []ibths.PublicKey
 	Signature [ed25519.SignatureSize]byte
+}
+
+// Holds reports whether the TTP signed d for this certificate.
+func (d Dealing) Holds(trust *guard.Trust, c guard.Certificate) bool {
+	authority, ok := trust.CA().PublicKey.(ed25519.PublicKey)
+	return ok && ed25519.Verify(authority, DealingMessage(trust.Network(), c, d.Keys), d.Signature[:])
 }
 
 // DealingMessage returns what the TTP signs in a Dealing, with its TLS authority's key.

@@ -1,7 +1,6 @@
 package evidence
 
 import (
-	"crypto/ed25519"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -94,8 +93,7 @@ func badShare(trust *guard.Trust, e, _ Exhibit) error {
 	if t == nil || d == nil || t.Search.Validate() != nil {
 		return errInnocent
 	}
-	authority, ok := trust.CA().PublicKey.(ed25519.PublicKey)
-	if !ok || !ed25519.Verify(authority, DealingMessage(trust.Network(), t.Certificate, d.Keys), d.Signature[:]) {
+	if !d.Holds(trust, t.Certificate) {
 		return errors.New("the shares' keys are not those that the TTP dealt for that certificate")
 	}
 	guards, err := oneGuard(trust, e, Exhibit{})

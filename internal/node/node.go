@@ -102,7 +102,7 @@ type Node struct {
 	locating    map[skipgraph.ID]bool // the peers whose address is being looked up
 	published   guard.Time            // the Since of the address that the directory has
 	shunned     []skipgraph.ID        // revoked, or convicted by evidence; oldest first
-	revocations []*record.Record      // that the TTP sent; oldest first
+	revocations []*record.Record      // told by the TTP, or stored as a replica; oldest first
 	evidence    [][]byte              // not yet with the TTP
 	standing    peer.Standing         // as last heard
 	skew        time.Duration         // of this clock against the TTP's

@@ -105,9 +105,12 @@ func (c *Credentials) Use(der []byte) error {
 // Key returns the public key.
 func (c *Credentials) Key() Key { return Key(c.key.Public().(ed25519.PublicKey)) }
 
+// Certificate returns the one that is presented now, in DER.
+func (c *Credentials) Certificate() []byte { return c.leaf().Raw }
+
 // Seal signs a message that can become evidence.
 func (c *Credentials) Seal(message []byte) evidence.Seal {
-	return evidence.Seal{Certificate: c.leaf().Raw, Signature: [ed25519.SignatureSize]byte(ed25519.Sign(c.key, message))}
+	return evidence.Seal{Certificate: c.Certificate(), Signature: [ed25519.SignatureSize]byte(ed25519.Sign(c.key, message))}
 }
 
 func (c *Credentials) leaf() *x509.Certificate { return c.cert.Load().Leaf }

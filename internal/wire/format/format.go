@@ -21,6 +21,17 @@ func Check(got, reads int) error {
 	return nil
 }
 
+// CheckField is [Check] for the field Format of a JSON or CBOR object. It reads
+// that alone, since a later version may give the other fields other types. What
+// cannot be decoded even so far, it leaves for the caller's decoding to refuse.
+func CheckField(unmarshal func([]byte, any) error, data []byte, reads int) error {
+	var head struct{ Format int }
+	if unmarshal(data, &head) == nil {
+		return Check(head.Format, reads)
+	}
+	return nil
+}
+
 // UTF8 decodes text as its byte-order mark says, and drops the mark. Text that
 // has none stays as it is.
 func UTF8(text []byte) []byte {
