@@ -136,9 +136,22 @@ func (t *Trust) VerifyNode(id skipgraph.ID, key ibths.PublicKey, message []byte,
 // VerifyNodes checks the sum of the signatures that several nodes made on one
 // message, without their guards. The caller sees to it that they differ.
 func (t *Trust) VerifyNodes(nodes []Hop, message []byte, sig ibths.Signature) error {
+	return t.verifier.Verify(sig, t.statement(nodes, message))
+}
+
+// VerifyVouched is [Trust.VerifyNodes] for a sum that also has the TTP's voucher
+// for another message. With no nodes, sig is that voucher alone.
+func (t *Trust) VerifyVouched(vouched []byte, nodes []Hop, message []byte, sig ibths.Signature) error {
+	if len(nodes) == 0 {
+		return t.verifier.VerifyVouched(sig, vouched)
+	}
+	return t.verifier.VerifyVouched(sig, vouched, t.statement(nodes, message))
+}
+
+func (t *Trust) statement(nodes []Hop, message []byte) ibths.Statement {
 	statement := ibths.Statement{Message: message}
 	for _, hop := range nodes {
 		statement.Signers = append(statement.Signers, ibths.Signer{Identity: t.network.NodeIdentity(hop.Certificate.Node), Key: hop.NodeKey})
 	}
-	return t.verifier.Verify(sig, statement)
+	return statement
 }

@@ -19,16 +19,18 @@
 //	Check     e(σᵢ, g2) = e(Hmsg(m), Xᵢ)
 //	Combine   σ = C + Σ λᵢ·σᵢ, with the Lagrange coefficients λᵢ of any t shares
 //	Verify    e(σ, g2) = e(Σ Hid(id, X), P) · Π e(Hmsg(m), Σ X)
+//	Vouch     V = s·Hvouch(m); in an aggregate, Hvouch(m) joins the sum of the Hid
 //
 // In Verify the first sum is over all signers, the product over statements, and
 // the second sum over the signers of one statement. Adding keys is safe because
 // each needs a voucher: nobody but the authority can choose a key that cancels
 // another.
 //
-// Hid and Hmsg are the RFC 9380 suite BLS12381G1_XMD:SHA-256_SSWU_RO_:
+// Hid, Hmsg and Hvouch are the RFC 9380 suite BLS12381G1_XMD:SHA-256_SSWU_RO_:
 //
 //	Hid(id, X)   input X ‖ id, tag "SKIPGUARD-V1-ID-BLS12381G1_XMD:SHA-256_SSWU_RO_"
 //	Hmsg(m)      input m,      tag "SKIPGUARD-V1-MSG-BLS12381G1_XMD:SHA-256_SSWU_RO_"
+//	Hvouch(m)    input m,      tag "SKIPGUARD-V1-VOUCH-BLS12381G1_XMD:SHA-256_SSWU_RO_"
 //
 // Messages are signed as given. Binding them to a purpose and a network is the
 // caller's job.

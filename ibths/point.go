@@ -29,6 +29,7 @@ type Signature [48]byte
 const (
 	identityDST = "SKIPGUARD-V1-ID-BLS12381G1_XMD:SHA-256_SSWU_RO_"
 	messageDST  = "SKIPGUARD-V1-MSG-BLS12381G1_XMD:SHA-256_SSWU_RO_"
+	voucherDST  = "SKIPGUARD-V1-VOUCH-BLS12381G1_XMD:SHA-256_SSWU_RO_"
 )
 
 // The top bits of an encoded point.

@@ -63,9 +63,20 @@ func (v *Verifier) Verify(sig Signature, statements ...Statement) error {
 	if len(statements) == 0 {
 		return fmt.Errorf("%w: no statements", ErrSignature)
 	}
+	return v.verify(sig, bls.G1Jac{}, statements)
+}
+
+// VerifyVouched is [Verifier.Verify] for an aggregate that also has the
+// [MasterKey.Vouch] of a message. With no statements, sig is that voucher alone.
+func (v *Verifier) VerifyVouched(sig Signature, vouched []byte, statements ...Statement) error {
+	hash := hashToG1(vouched, voucherDST)
+	return v.verify(sig, *new(bls.G1Jac).FromAffine(&hash), statements)
+}
+
+// verify adds each signer's identity to hids, which is what the master key signed besides.
+func (v *Verifier) verify(sig Signature, hids bls.G1Jac, statements []Statement) error {
 	hashes := make([]bls.G1Affine, 0, len(statements)+2)
 	keys := make([]bls.G2Affine, 0, len(statements)+2)
-	var hids bls.G1Jac
 	for i, st := range statements {
 		if len(st.Signers) == 0 {
 			return fmt.Errorf("%w: statement %d has no signer", ErrSignature, i)

@@ -3,7 +3,6 @@ package record
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"golang.org/x/crypto/cryptobyte"
 
@@ -12,10 +11,10 @@ import (
 	"github.com/skipguard/skipguard/internal/wire/format"
 )
 
-const (
-	answerMagic   = "SGRA"
-	answerVersion = 1
-)
+// AnswerMagic begins a directory answer of any version.
+const AnswerMagic = "SGRA"
+
+const answerVersion = 1
 
 // A Purpose says what replicas vouch for.
 type Purpose uint8
@@ -45,7 +44,8 @@ func Statement(network guard.Network, purpose Purpose, nonce []byte, name, diges
 	return append(append(append(b, name[:]...), digest[:]...), nonce...)
 }
 
-// An Answer is a quorum's word on one name, with the proof of who the replicas are.
+// An Answer is of format 1: the word of a quorum of the name's owner and its
+// successors on the ring, with the proof of who those are.
 type Answer struct {
 	Purpose Purpose
 	Name    string
@@ -73,16 +73,11 @@ func (a *Answer) Signed() (signers []guard.Hop) {
 // MarshalBinary returns the form that [Verify] takes.
 func (a *Answer) MarshalBinary() ([]byte, error) {
 	proof, err := a.Proof.MarshalBinary()
-	var stored []byte
-	if err == nil && a.Record != nil {
-		stored, err = a.Record.MarshalBinary()
-	}
 	if err != nil {
 		return nil, err
 	}
-	b := cryptobyte.NewBuilder(append([]byte(answerMagic), answerVersion, byte(a.Purpose)))
-	b.AddUint8LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes([]byte(a.Name)) })
-	b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(stored) })
+	b := cryptobyte.NewBuilder(append([]byte(AnswerMagic), answerVersion))
+	AddSubject(b, a.Purpose, a.Name, a.Record)
 	b.AddUint32(a.Signers)
 	b.AddBytes(a.Signature[:])
 	b.AddBytes(proof)
@@ -101,16 +96,6 @@ func (a *Answer) UnmarshalBinary(data []byte) error {
 	}
 	*a = *decoded
 	return nil
-}
-
-// Expect is what a caller knows of the request. A field that is not set is not
-// checked. A live caller sets them all.
-type Expect struct {
-	Purpose Purpose
-	// Name must be normalized.
-	Name  string
-	Nonce []byte
-	Now   time.Time
 }
 
 // Verify judges an answer in its binary form, and returns it decoded if it
@@ -132,55 +117,35 @@ func Verify(trust *guard.Trust, data []byte, expect Expect) (*Answer, error) {
 
 func decodeAnswer(data []byte) (a *Answer, proof []byte, err error) {
 	var (
-		magic        [len(answerMagic)]byte
-		version      uint8
-		name, stored cryptobyte.String
+		magic   [len(AnswerMagic)]byte
+		version uint8
 	)
 	a, s := new(Answer), cryptobyte.String(data)
 	switch {
-	case !s.CopyBytes(magic[:]) || string(magic[:]) != answerMagic:
-		return nil, nil, fmt.Errorf("it does not begin with %q", answerMagic)
+	case !s.CopyBytes(magic[:]) || string(magic[:]) != AnswerMagic:
+		return nil, nil, fmt.Errorf("it does not begin with %q", AnswerMagic)
 	case s.ReadUint8(&version) && version != answerVersion:
 		return nil, nil, format.Check(int(version), answerVersion)
-	case !s.ReadUint8((*uint8)(&a.Purpose)) || !s.ReadUint8LengthPrefixed(&name) || !s.ReadUint16LengthPrefixed(&stored) ||
-		!s.ReadUint32(&a.Signers) || !s.CopyBytes(a.Signature[:]):
-		return nil, nil, errors.New("it ends too early")
-	case a.Purpose != Read && a.Purpose != Receipt:
-		return nil, nil, fmt.Errorf("it has the unknown purpose %d", a.Purpose)
 	}
-	// Under another spelling, any name could be proven absent.
-	if a.Name, err = Normalize(string(name)); err != nil || a.Name != string(name) {
-		return nil, nil, errors.New("its name is not in normal form")
+	if a.Purpose, a.Name, a.Record, err = ReadSubject(&s); err != nil {
+		return nil, nil, err
 	}
-	if !stored.Empty() {
-		a.Record = new(Record)
-		err = a.Record.UnmarshalBinary(stored)
+	if !s.ReadUint32(&a.Signers) || !s.CopyBytes(a.Signature[:]) {
+		return nil, nil, errShort
 	}
-	return a, s, err
+	return a, s, nil
 }
 
 func (a *Answer) check(trust *guard.Trust, hash Hash, expect Expect) error {
-	replicas, signers := len(a.Proof.Replicas()), a.Signed()
-	switch {
-	case expect.Name != "" && expect.Name != a.Name:
-		return fmt.Errorf("the answer is for the name %q, not %q", a.Name, expect.Name)
-	case expect.Purpose != 0 && expect.Purpose != a.Purpose:
-		return errors.New("a receipt is no answer to a read, nor the other way round")
+	if err := expect.CheckSubject(trust, a.Purpose, a.Name, a.Record, a.Proof.Search.Time); err != nil {
+		return err
+	}
+	switch replicas, signers := len(a.Proof.Replicas()), len(a.Signed()); {
 	case a.Proof.Search.Kind != guard.KindReplicas:
 		return errors.New("the proof does not show who the replicas are")
-	case a.Signers>>replicas != 0 || len(signers) < a.Purpose.Quorum(replicas):
-		return fmt.Errorf("%d of the %d replicas signed, and it takes %d", len(signers), replicas, a.Purpose.Quorum(replicas))
-	case a.Record == nil && a.Purpose == Receipt, a.Record != nil && a.Record.Name != a.Name:
-		return errors.New("the record is not that of the name")
-	// The initiator chooses the search's time, by which expiry is judged.
-	case !expect.Now.IsZero() && a.Purpose == Read && a.Present() != a.Record.Live(guard.At(expect.Now)):
-		return fmt.Errorf("the record expires at %s, between the search's time and this clock", a.Record.Expires)
-	}
-	if a.Record != nil {
-		if err := a.Record.Verify(trust); err != nil {
-			return err
-		}
+	case a.Signers>>replicas != 0 || signers < a.Purpose.Quorum(replicas):
+		return fmt.Errorf("%d of the %d replicas signed, and it takes %d", signers, replicas, a.Purpose.Quorum(replicas))
 	}
 	network := trust.Network()
-	return trust.VerifyNodes(signers, Statement(network, a.Purpose, a.Proof.Search.Nonce, hash, a.Record.Digest(network)), a.Signature)
+	return trust.VerifyNodes(a.Signed(), Statement(network, a.Purpose, a.Proof.Search.Nonce, hash, a.Record.Digest(network)), a.Signature)
 }

@@ -4,6 +4,7 @@
 package record
 
 import (
+	"bytes"
 	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/binary"
@@ -30,7 +31,8 @@ const (
 	MaxValue = 16 << 10
 	// MaxSequence is the greatest integer that JSON numbers carry everywhere.
 	MaxSequence = 1<<53 - 1
-	maxExpiry   = 253402300799999 // the end of the year 9999
+	// MaxTime is the end of the year 9999.
+	MaxTime = 253402300799999
 )
 
 // NodePrefix begins the names of nodes' address records. Only the node whose ID
@@ -115,6 +117,25 @@ func HashName(network guard.Network, name string) Hash {
 // ID returns the place on the ring at which the name with this hash lives.
 func (h Hash) ID() skipgraph.ID { return skipgraph.ID(binary.BigEndian.Uint64(h[:])) }
 
+// Compare orders hashes as their bytes.
+func (h Hash) Compare(other Hash) int { return bytes.Compare(h[:], other[:]) }
+
+// Next returns the hash after h. Nobody can find a name that has the greatest.
+func (h Hash) Next() Hash {
+	for i := len(h) - 1; i >= 0; i-- {
+		if h[i]++; h[i] != 0 {
+			break
+		}
+	}
+	return h
+}
+
+// FirstHash returns the least hash that has this place on the ring.
+func FirstHash(id skipgraph.ID) (h Hash) {
+	binary.BigEndian.PutUint64(h[:], uint64(id))
+	return h
+}
+
 // WarrantMessage returns what a node signs to let key publish its address.
 func WarrantMessage(network guard.Network, key Key) []byte {
 	return append(tagged("warrant", network), key[:]...)
@@ -142,6 +163,24 @@ func (r *Record) Digest(network guard.Network) Hash {
 	return sha256.Sum256(r.message(network))
 }
 
+// Content identifies r's bytes, signatures included. That of no record is zero,
+// as is that of one with no encoding.
+func (r *Record) Content() Hash {
+	if r == nil {
+		return Hash{}
+	}
+	data, err := r.MarshalBinary()
+	if err != nil {
+		return Hash{}
+	}
+	return sha256.Sum256(data)
+}
+
+// Genuine reports whether r is nil, or a signed record of the name with this hash.
+func (r *Record) Genuine(trust *guard.Trust, name Hash) bool {
+	return r == nil || HashName(trust.Network(), r.Name) == name && r.Verify(trust) == nil
+}
+
 // Sign normalizes r's name, and signs r with key.
 func (r *Record) Sign(network guard.Network, key ed25519.PrivateKey) (err error) {
 	if r.Name, err = Normalize(r.Name); err != nil {
@@ -166,7 +205,7 @@ func (r *Record) validate() error {
 		return fault.TooLarge.Errorf("the value has %d bytes, and may have %d", len(r.Value), MaxValue)
 	case r.Sequence == 0 || r.Sequence > MaxSequence:
 		return fault.BadInput.Errorf("the sequence number must be from 1 to %d", uint64(MaxSequence))
-	case r.Expires > maxExpiry:
+	case r.Expires > MaxTime:
 		return fault.BadInput.Errorf("the expiry is after the year 9999")
 	case r.Deleted && (len(r.Value) > 0 || r.Expires != 0):
 		return fault.BadInput.Errorf("a deletion has no value and no expiry")
