@@ -1,7 +1,7 @@
 package answer
 
-// RestateRecord takes even an answer that has no valid encoding.
-var RestateRecord = restateRecord
+// RestateRecord and RestateSharded take even an answer that has no valid encoding.
+var RestateRecord, RestateSharded = restateRecord, restateSharded
 
 // Parse is the reader of JSON.
 var Parse = parse

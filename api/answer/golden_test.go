@@ -55,7 +55,8 @@ func must[T any](value T, err error) T {
 
 // TestGolden judges the answers that every verifier must judge alike.
 func TestGolden(t *testing.T) {
-	made := golden{must(json.Marshal(network.Trust)), slices.Concat(searchCases(t), strictCases(t), rangeCases(t), nameCases(t), recordCases(t))}
+	made := golden{must(json.Marshal(network.Trust)), slices.Concat(searchCases(t), strictCases(t), rangeCases(t), nameCases(t), recordCases(t),
+		shardCases(t), shardProofCases(t), shardEncodingCases(t))}
 	data := append(must(json.MarshalIndent(made, "", " ")), '\n')
 	if *update {
 		if err := os.WriteFile(goldenPath, data, 0o600); err != nil {

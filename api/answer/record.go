@@ -9,6 +9,7 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -32,10 +33,17 @@ type Record struct {
 	// Expires is nil for never.
 	Expires *string `json:"expires"`
 	Deleted bool    `json:"deleted"`
-	// Target is the name's place on the ring, and Hops the path to its owner.
+	// Format is 2, or zero in an answer of format 1, which has no Ballot and no Shard.
+	Format int `json:"format,omitempty"`
+	// Ballot ranks the name's versions within the shard's epoch. It is 0 for one that the epoch inherited.
+	Ballot *uint64 `json:"ballot,omitempty"`
+	Shard  *Shard  `json:"shard,omitempty"`
+	// Target is the name's place on the ring. Hops is the path to its owner in
+	// format 1, and empty in format 2.
 	Target skipgraph.ID `json:"target"`
 	Nonce  string       `json:"nonce"`
-	// Replicas begin with that owner. Signers are those of them that signed.
+	// Replicas are the shard's or, in format 1, that owner and its successors.
+	// Signers are those of them that signed.
 	Replicas []skipgraph.ID `json:"replicas"`
 	Signers  []skipgraph.ID `json:"signers"`
 	Hops     []Hop          `json:"hops"`
@@ -53,12 +61,19 @@ func (r *Record) MarshalJSON() ([]byte, error) {
 	return bytes.ReplaceAll(data, []byte("\ufffd"), []byte(`\ufffd`)), err
 }
 
-// NewRecord restates a directory answer, which verified gives in the binary form
-// of [Record.Proof]. It checks no signature: it is for a server that has done so.
+// NewRecord restates a directory answer of either format, which verified gives in the
+// binary form of [Record.Proof]. It checks no signature: it is for a server that has done so.
 func NewRecord(verified encoding.BinaryMarshaler) (*Record, error) {
 	data, err := verified.MarshalBinary()
 	if err != nil {
 		return nil, err
+	}
+	if shard.IsAnswer(data) {
+		var a shard.Answer
+		if err := a.UnmarshalBinary(data); err != nil {
+			return nil, err
+		}
+		return restateSharded(&a)
 	}
 	var a record.Answer
 	if err := a.UnmarshalBinary(data); err != nil {
@@ -72,26 +87,35 @@ func restateRecord(a *record.Answer) (*Record, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Record{
-		Kind: KindRecord, Network: path.Network, Time: path.Time, Name: a.Name, Present: a.Present(),
-		Target: path.Target, Nonce: path.Nonce, Replicas: nodesOf(a.Proof.Replicas()), Signers: nodesOf(a.Signed()), Hops: path.Hops,
-	}
-	if a.Purpose == record.Receipt {
+	r := restateSubject(a.Proof.Network, a.Purpose, a.Name, a.Record, a.Proof.Search.Time)
+	r.Target, r.Nonce, r.Hops = path.Target, path.Nonce, path.Hops
+	r.Replicas, r.Signers = nodesOf(a.Proof.Replicas()), nodesOf(a.Signed())
+	r.Proof, err = a.MarshalBinary()
+	return r, err
+}
+
+// restateSubject restates the part that both formats have. held may be nil.
+func restateSubject(network guard.Network, purpose record.Purpose, name string, held *record.Record, at guard.Time) *Record {
+	r := &Record{Kind: KindRecord, Network: network.String(), Time: at.UTC().Format(timeLayout), Name: name, Present: held.Live(at)}
+	if purpose == record.Receipt {
 		r.Kind = KindReceipt
 	}
-	if held := a.Record; held != nil {
-		digest := held.Digest(a.Proof.Network)
+	if held != nil {
+		digest := held.Digest(network)
 		r.Publisher, r.Digest = new(hex.EncodeToString(held.Key[:])), new(hex.EncodeToString(digest[:]))
-		r.Sequence, r.Deleted = held.Sequence, held.Deleted
-		if held.Expires != 0 {
-			r.Expires = new(held.Expires.UTC().Format(timeLayout))
-		}
+		r.Sequence, r.Expires, r.Deleted = held.Sequence, timeOrNil(held.Expires), held.Deleted
 		if r.Present {
 			r.Value = append([]byte{}, held.Value...)
 		}
 	}
-	r.Proof, err = a.MarshalBinary()
-	return r, err
+	return r
+}
+
+func timeOrNil(t guard.Time) *string {
+	if t == 0 {
+		return nil
+	}
+	return new(t.UTC().Format(timeLayout))
 }
 
 // Absence says in words why r is not present, and is empty if it is.
@@ -137,12 +161,27 @@ func VerifyRecord(trust *guard.Trust, data []byte, name string, expect guard.Exp
 
 // proveRecord leaves it to [restates] to hold the stated kind against the signed purpose.
 func proveRecord(trust *guard.Trust, data []byte, expect guard.Expect) (*Record, error) {
-	a, err := record.Verify(trust, data, record.Expect{Nonce: expect.Nonce, Now: expect.Now})
+	r, err := verifyEitherFormat(trust, data, record.Expect{Nonce: expect.Nonce, Now: expect.Now})
 	if err != nil {
 		return nil, err
 	}
 	if expect.Target != nil || expect.Upper != nil || expect.Strict {
 		return nil, fmt.Errorf("%w: the answer is from the directory, but a search or a range was expected", guard.ErrRejected)
+	}
+	return r, nil
+}
+
+func verifyEitherFormat(trust *guard.Trust, data []byte, expect record.Expect) (*Record, error) {
+	if shard.IsAnswer(data) {
+		a, err := shard.Verify(trust, data, expect)
+		if err != nil {
+			return nil, err
+		}
+		return restateSharded(a)
+	}
+	a, err := record.Verify(trust, data, expect)
+	if err != nil {
+		return nil, err
 	}
 	return restateRecord(a)
 }

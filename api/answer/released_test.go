@@ -102,7 +102,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 func TestNewerAnswersAskForAnUpgrade(t *testing.T) {
 	for _, stated := range []fields{
 		{"kind": "search", "proof": []byte("SGPF\x02")},
-		{"kind": "record", "proof": []byte("SGRA\x02")},
+		{"kind": "record", "proof": []byte("SGRA\x03")},
 		{"kind": "evidence", "proof": []byte("SGEV\x02")},
 		{"kind": "later"},
 	} {

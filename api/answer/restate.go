@@ -9,6 +9,11 @@ import (
 	"time"
 )
 
+const formatOne = json.Number("1")
+
+// times are the paths of the fields that hold a time.
+var times = []string{".time", ".expires", ".shard.expires", ".shard.recovered"}
+
 // optional reports whether an answer may leave out a field that has this value.
 func optional(name string, value any) bool {
 	switch name {
@@ -16,7 +21,9 @@ func optional(name string, value any) bool {
 		return true
 	case "strict":
 		return value == false
-	case "quotes":
+	case "format":
+		return value == formatOne
+	case "quotes", "ballot", "shard":
 		return value == nil
 	}
 	return false
@@ -33,8 +40,13 @@ func restates(stated object, proven Answer) error {
 	if err != nil {
 		return err
 	}
-	if fields, ok := want.(object); ok && fields["strict"] == false {
-		fields["quotes"] = nil // A normal answer must not pass with made-up ones.
+	// What only another form of the answer has must not pass when it is made up.
+	fields, _ := want.(object)
+	if fields["strict"] == false {
+		fields["quotes"] = nil
+	}
+	if r, ok := proven.(*Record); ok && r.Shard == nil {
+		fields["format"], fields["ballot"], fields["shard"] = formatOne, nil, nil
 	}
 	return compare("", stated, want)
 }
@@ -51,7 +63,7 @@ func compare(path string, got, want any) error {
 			return compareItems(path, got, want)
 		}
 	default:
-		if got == want || (path == ".time" || path == ".expires") && sameInstant(got, want) {
+		if got == want || slices.Contains(times, path) && sameInstant(got, want) {
 			return nil
 		}
 	}
