@@ -16,18 +16,27 @@ import { checkQuotes } from "./strict.js";
  * @param {Wanted} wanted
  */
 export function checkProof(trust, proof, wanted) {
-  const network = bytesToHex(proof.network);
-  if (network !== trust.network) {
-    throw rejected(`the proof is from network ${network}, and the trust file is for ${trust.network}`);
-  }
+  checkNetwork(trust, proof.network);
   checkPath(proof);
   checkSuccessors(proof);
   if (proof.search.replicas) checkReplicas(proof, trust.replicas);
   checkCertificates(proof, proof.search.time);
   checkQuestion(proof, wanted);
+  checkNonce(proof.search.nonce, wanted);
   if (wanted.now !== undefined) checkFresh(proof, wanted.now);
   checkSignature(trust, proof);
   if (proof.search.strict) checkQuotes(proof);
+}
+
+/**
+ * @param {import("./trust.js").Trust} trust
+ * @param {Uint8Array} bytes
+ */
+export function checkNetwork(trust, bytes) {
+  const network = bytesToHex(bytes);
+  if (network !== trust.network) {
+    throw rejected(`the proof is from network ${network}, and the trust file is for ${trust.network}`);
+  }
 }
 
 /** @param {Proof} proof */
@@ -66,7 +75,7 @@ function checkCertificates({ hops, successors }, time) {
  * @param {Proof} proof
  * @param {Wanted} wanted
  */
-function checkQuestion({ search }, { name, target, upper, strict, nonce }) {
+function checkQuestion({ search }, { name, target, upper, strict }) {
   if (name !== undefined) throw rejected("the answer is not from the directory, and one for a name was expected");
   if (target !== undefined && target !== search.target) {
     throw rejected(`the proof is for ${idText(search.target)}, not ${idText(target)}`);
@@ -75,7 +84,14 @@ function checkQuestion({ search }, { name, target, upper, strict, nonce }) {
     throw rejected(`the proof is not for a range up to ${idText(upper)}`);
   }
   if (strict && !search.strict) throw rejected("the proof is not of a strict search");
-  if (nonce !== undefined && nonce !== search.nonce) throw rejected("the proof has another nonce: it may be a replay");
+}
+
+/**
+ * @param {string} nonce
+ * @param {Wanted} wanted
+ */
+export function checkNonce(nonce, wanted) {
+  if (wanted.nonce !== undefined && wanted.nonce !== nonce) throw rejected("the proof has another nonce: it may be a replay");
 }
 
 /**
@@ -83,10 +99,18 @@ function checkQuestion({ search }, { name, target, upper, strict, nonce }) {
  * @param {number} now
  */
 function checkFresh(proof, now) {
-  const age = now - proof.search.time;
+  checkSkew(proof.search.time, now);
+  checkCertificates(proof, Math.max(now, proof.search.time));
+}
+
+/**
+ * @param {number} time
+ * @param {number} now
+ */
+export function checkSkew(time, now) {
+  const age = now - time;
   if (Math.abs(age) > MAX_SKEW_MS) {
     const skew = `${Math.ceil(Math.abs(age) / 1000)} s ${age > 0 ? "behind" : "ahead of"}`;
-    throw rejected(`the search's time is ${skew} this clock: search again, or check both clocks`);
+    throw rejected(`the proof's time is ${skew} this clock: ask again, or check both clocks`);
   }
-  checkCertificates(proof, Math.max(now, proof.search.time));
 }

@@ -6,18 +6,17 @@ import { isObject } from "./json.js";
 // An answer without a kind is a search, so the other kinds cannot lack theirs.
 const OPTIONAL = ["kind", "network", "time", "hardware"];
 const NORMAL = { strict: false, quotes: null };
+const FORMAT_1 = { format: 1, ballot: null, shard: null };
+const TIMES = ["time", "expires", "shard.expires", "shard.recovered"];
 
 /**
  * @param {Record<string, unknown>} stated
- * @param {Record<string, unknown> & {time: string}} proven
+ * @param {Record<string, unknown>} proven
  */
 export function compareAnswer(stated, proven) {
-  /** @type {Record<string, unknown>} */
-  const filled = { ...NORMAL, ...stated };
-  if (parseTime(filled.time) === parseTime(proven.time)) filled.time = proven.time;
-  if (parseTime(filled.expires) === parseTime(proven.expires)) filled.expires = proven.expires;
-  // A normal answer must not pass with made-up quotes.
-  compareObject(filled, proven.strict === false ? { ...NORMAL, ...proven } : proven, "");
+  // What only another form of the answer has may be left out, and must not pass when it is made up.
+  const implied = { ...(proven.strict === false && NORMAL), ...("signers" in proven && !proven.shard && FORMAT_1) };
+  compareObject({ ...implied, ...stated }, { ...implied, ...proven }, "");
 }
 
 /**
@@ -51,7 +50,7 @@ function compareValue(stated, proven, path) {
     proven.forEach((item, i) => compareValue(stated[i], item, `${path}[${i}]`));
   } else if (isObject(stated) && isObject(proven)) {
     compareObject(stated, proven, `${path}.`);
-  } else if (stated !== proven) {
+  } else if (stated !== proven && !(TIMES.includes(path) && parseTime(stated) === parseTime(proven))) {
     throw rejected(`the answer gives ${path} as ${quote(stated)}, but its proof shows ${quote(proven)}`);
   }
 }

@@ -49,6 +49,12 @@ export const hashIdentity = (identity, key) =>
 export const hashMessage = (message) => bls.G1.hashToCurve(message, { DST: `SKIPGUARD-V1-MSG-${SUITE}` });
 
 /**
+ * @param {Uint8Array} message
+ * @returns {G1}
+ */
+export const hashVouched = (message) => bls.G1.hashToCurve(message, { DST: `SKIPGUARD-V1-VOUCH-${SUITE}` });
+
+/**
  * Tells whether the product of the pairings is one.
  * @param {{g1: G1, g2: G2}[]} pairs
  */

@@ -3,7 +3,7 @@ import { utf8ToBytes } from "@noble/hashes/utils.js";
 import { malformed } from "./errors.js";
 
 /** @param {string} name */
-export const tag = (name) => utf8ToBytes(`skipguard/v1/${name}\0`);
+export const tag = (name, version = 1) => utf8ToBytes(`skipguard/v${version}/${name}\0`);
 
 /** @param {bigint} id */
 export const idText = (id) => `0x${id.toString(16).padStart(16, "0")}`;

@@ -14,6 +14,9 @@ export const MAX_NAME = 255;
 export const MAX_VALUE = 16 << 10;
 export const MAX_SEQUENCE = 2n ** 53n - 1n;
 
+// The limit of a shard, in bits.
+export const MAX_PREFIX = 32;
+
 // The limits of saved text.
 export const MAX_TEXT = 4 << 20;
 export const MAX_DEPTH = 16;

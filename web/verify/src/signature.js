@@ -1,7 +1,7 @@
 // What is signed, and the equation: checks 11 and 12 of the format.
 import { sha256 } from "@noble/hashes/sha2.js";
 import { concatBytes, hexToBytes } from "@noble/hashes/utils.js";
-import { decodeG1, decodeG2, g2, hashIdentity, hashMessage, pairingsCancel } from "./curve.js";
+import { decodeG1, decodeG2, g2, hashIdentity, hashMessage, hashVouched, pairingsCancel } from "./curve.js";
 import { idBytes, idText, tag } from "./encoding.js";
 import { rejected } from "./errors.js";
 
@@ -28,13 +28,15 @@ export function checkSignature(trust, proof) {
  * @param {{node: bigint, key: Uint8Array}[]} signers
  * @param {Uint8Array} message
  * @param {Uint8Array} bytes
+ * @param {Uint8Array} [vouched] what the TTP vouches for, if its voucher is a part of the sum
  */
-export function nodesSigned(trust, signers, message, bytes) {
+export function nodesSigned(trust, signers, message, bytes, vouched) {
   const signature = decodeG1(bytes);
   const keys = signers.map(({ key }) => decodeG2(key)).reduce((sum, key) => sum && key && sum.add(key));
   if (!signature || !keys || keys.is0()) return false;
   const identities = signers
     .map(({ node, key }) => hashIdentity(concatBytes(tag("node"), hexToBytes(trust.network), idBytes(node)), key))
+    .concat(vouched ? [hashVouched(vouched)] : [])
     .reduce((sum, point) => sum.add(point));
   return pairingsCancel([{ g1: hashMessage(message), g2: keys }, { g1: identities, g2: trust.masterKey }, { g1: signature.negate(), g2 }]);
 }

@@ -17,7 +17,7 @@ for (const c of answers.cases) {
 }
 
 test("the result is the answer as a node sends it", () => {
-  for (const name of ["search", "strict", "range, first page", "name", "record", "record, never published", "receipt"]) {
+  for (const name of ["search", "strict", "range, first page", "name", "record", "record, never published", "receipt", "shard", "shard, recovered", "shard, receipt"]) {
     assert.deepEqual(verifyAnswer(trust, answerText(name)), JSON.parse(answerText(name)));
   }
 });
@@ -26,6 +26,10 @@ test("the result has every proven field, and no other", () => {
   for (const name of ["search, required fields only", "search, with a verdict", "search, time in another zone"]) {
     assert.deepEqual(verifyAnswer(trust, answerText(name)), search);
   }
+});
+
+test("the result of format 1 gains none of the fields of format 2", () => {
+  assert.deepEqual(verifyAnswer(trust, answerText("record, called format 1")), JSON.parse(answerText("record")));
 });
 
 test("pages are joined", () => {
