@@ -1,4 +1,4 @@
-// Package model holds a Promela model of certificates, guards and TPM counters
-// under churn. Its test has spin check the model; docs/model.md states what
-// that shows.
+// Package model holds two Promela models: one of certificates, guards and TPM
+// counters under churn, and in shards/ one of the directory. Its tests have spin
+// check them; docs/model.md states what that shows.
 package model
