@@ -5,7 +5,7 @@
 // answer, but cannot make it accept a wrong or replayed answer. Get the trust
 // file from the network's operator, never from a node.
 //
-// [Admin] calls the TTP's admin routes, and [Leave] retires a node that you operate.
+// [Admin] calls the TTP's admin routes, and [Depart] retires a node that you operate.
 package client
 
 import (

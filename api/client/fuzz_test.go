@@ -24,6 +24,7 @@ func (r fixedReply) RoundTrip(*http.Request) (*http.Response, error) {
 func FuzzAdminReply(f *testing.F) {
 	f.Add(true, []byte(`{"nodes": [{"id": "0x1", "guards": []}], "entries": [{"sequence": 2}], "evidence": [], "next": "0x1"}`))
 	f.Add(true, []byte(`{"entries": [], "next": 2}`))
+	f.Add(true, []byte(`{"shards": [{"prefix": "01", "replicas": ["0x1"], "recovered": "2026-01-01T00:00:00Z"}], "next": ""}`))
 	f.Add(false, []byte(`{"type": "urn:skipguard:problem:absent", "detail": "\u001b[2J"}`))
 	f.Fuzz(func(t *testing.T, ok bool, body []byte) {
 		reply := fixedReply{http.StatusNotFound, body}
@@ -40,6 +41,9 @@ func FuzzAdminReply(f *testing.F) {
 			}
 		}
 		for _, err := range admin.Members(t.Context()) {
+			judge(err)
+		}
+		for _, err := range admin.Shards(t.Context()) {
 			judge(err)
 		}
 		for _, err := range admin.Audit(t.Context()) {

@@ -2,6 +2,9 @@ package client
 
 import "time"
 
+// DefaultLeaveTimeout is how long [Leave] waits for a node's shards to move.
+const DefaultLeaveTimeout = time.Minute
+
 const (
 	// maxAnswer bounds a node's reply, and maxAdminReply the TTP's, in bytes.
 	maxAnswer     = 1 << 20
@@ -19,6 +22,8 @@ const (
 	requestTimeout = 12 * time.Second
 	// leaveTimeout does the same for a leave, which waits for a handover.
 	leaveTimeout = 30 * time.Second
+	// leavePoll is how long a node waits for its shards before it reports on them.
+	leavePoll = time.Second
 	// idleTimeout closes an unused connection before the server would.
 	idleTimeout = 90 * time.Second
 )

@@ -6,14 +6,17 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/internal/wire/write"
 )
 
@@ -42,11 +45,9 @@ var (
 	ErrUnauthorized error = fault.Unauthorized
 )
 
-// refusals are the failures of a write that the caller hears of by name. That
-// of the token is last, as it says least when another node took the request.
-var refusals = []fault.Kind{
-	fault.NotOwner, fault.Rollback, fault.Replay, fault.Contended, fault.Quota, fault.Storage, fault.TooLarge, fault.NotVerified, fault.Unauthorized,
-}
+// newFormat asks for an answer of format 2. A node of the first release ignores
+// it, and gives format 1, as does any node until its network is upgraded.
+var newFormat = url.Values{"format": {strconv.Itoa(shard.Format)}}
 
 // A RecordResult is a verified read, or the verified receipts for a write.
 type RecordResult struct {
@@ -58,13 +59,14 @@ type RecordResult struct {
 // [ErrAbsent]. Otherwise it fails as [Client.Search] does.
 //
 // A name belongs to whoever published it first, so compare the result's
-// Publisher with the key that you expect.
+// Publisher with the key that you expect. If its Shard has a time of recovery,
+// writes from before then may be missing.
 func (c *Client) Get(ctx context.Context, name string) (*RecordResult, error) {
 	name, err := record.Normalize(name)
 	if err != nil {
 		return nil, err
 	}
-	q := question[*answer.Record]{path: recordPath(name), fits: func(r *answer.Record) bool {
+	q := question[*answer.Record]{path: recordPath(name), query: newFormat, fits: func(r *answer.Record) bool {
 		return r.Kind == answer.KindRecord && r.Name == name
 	}}
 	found, receipt, err := q.ask(ctx, c.trust, c.nodes)
@@ -90,7 +92,8 @@ type WriteOptions struct {
 // Put publishes a value under a name. It signs with key, which it sends nowhere,
 // and succeeds only with a quorum's receipts for exactly that record.
 //
-// A write that fails may still have reached some replicas, and may yet take effect.
+// Only [ErrNotOwner], [ErrRollback] and [ErrReplay] are refusals. Once the record
+// has been sent, every other failure is also an [ErrOutcomeUnknown].
 func (c *Client) Put(ctx context.Context, key ed25519.PrivateKey, name string, value []byte, options WriteOptions) (*RecordResult, error) {
 	return c.write(ctx, key, &record.Record{Name: name, Value: value}, options)
 }
@@ -111,7 +114,7 @@ func (c *Client) write(ctx context.Context, key ed25519.PrivateKey, r *record.Re
 		return nil, err
 	}
 	digest := r.Digest(c.trust.Network())
-	q := question[*answer.Record]{method: http.MethodPut, path: recordPath(r.Name), body: body, fits: func(got *answer.Record) bool {
+	q := question[*answer.Record]{method: http.MethodPut, path: recordPath(r.Name), query: newFormat, body: body, fits: func(got *answer.Record) bool {
 		return got.Kind == answer.KindReceipt && *got.Digest == hex.EncodeToString(digest[:])
 	}}
 	if r.Deleted {
@@ -140,7 +143,9 @@ func (c *Client) sign(ctx context.Context, key ed25519.PrivateKey, r *record.Rec
 	r.Sequence = uint64(max(time.Now().UnixMilli(), 1))
 	switch {
 	case errors.Is(err, ErrNoQuorum): // A write is what heals a record on which replicas disagree.
-	case current == nil, current.Publisher == nil && r.Deleted:
+	case current == nil:
+		return fmt.Errorf("nothing was written, as the current version could not be read: %w", err)
+	case current.Publisher == nil && r.Deleted:
 		return err
 	case current.Publisher != nil && *current.Publisher == hex.EncodeToString(r.Key[:]):
 		r.Sequence = max(r.Sequence, current.Sequence+1)

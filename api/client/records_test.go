@@ -14,6 +14,7 @@ import (
 	"github.com/skipguard/skipguard/internal/guardtest"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/record/recordtest"
+	"github.com/skipguard/skipguard/internal/shard/shardtest"
 	"github.com/skipguard/skipguard/internal/wire/write"
 )
 
@@ -52,7 +53,19 @@ func directory(t *testing.T, token string, lie func(*claim)) http.HandlerFunc {
 			t.Errorf("%s came with the token %q, want %q", r.Method, got, want)
 		}
 		lie(&c)
+		if r.URL.Query().Get("format") == "2" {
+			_ = json.NewEncoder(w).Encode(must(answer.NewRecord(shardtest.Answer(network, c.purpose, c.name, c.record, c.nonce, time.Now()))))
+			return
+		}
 		_ = json.NewEncoder(w).Encode(must(answer.NewRecord(recordtest.Answer(network, c.purpose, c.name, c.record, c.nonce, time.Now()))))
+	}
+}
+
+// released returns a node that ignores all parameters but those of the first release.
+func released(node http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		r.URL.RawQuery = "nonce=" + r.URL.Query().Get("nonce")
+		node(w, r)
 	}
 }
 
@@ -66,14 +79,31 @@ func writer(nodes ...string) *client.Client {
 	return must(client.New(client.Config{Trust: network.Trust, Nodes: nodes, Tokens: []string{"first", "second"}[:len(nodes)]}))
 }
 
+func TestBothFormats(t *testing.T) {
+	honest := directory(t, "first", truthful)
+	for format, node := range map[int]http.HandlerFunc{2: honest, 0: released(honest)} {
+		c := writer(serve(t, node))
+		for _, got := range []*client.RecordResult{
+			must(c.Get(t.Context(), recordName)),
+			must(c.Put(t.Context(), publisher, recordName, nil, client.WriteOptions{})),
+			must(c.Delete(t.Context(), publisher, recordName, client.WriteOptions{})),
+		} {
+			if got.Format != format || (got.Shard != nil) != (format == 2) {
+				t.Errorf("want format %d: %s", format, got.Raw)
+			}
+		}
+	}
+}
+
 func TestGetBelievesNoLie(t *testing.T) {
 	honest := serve(t, directory(t, "", truthful))
 	for name, node := range map[string]http.HandlerFunc{
-		"a bare absence":         failing(fault.Absent),
-		"a bare 404":             failing(fault.NotFound),
-		"another name's absence": directory(t, "", func(c *claim) { c.name, c.record = "other", nil }),
-		"an old absence":         directory(t, "", func(c *claim) { c.record, c.nonce = nil, guardtest.Nonce() }),
-		"a receipt":              directory(t, "", func(c *claim) { c.purpose = record.Receipt }),
+		"a bare absence":              failing(fault.Absent),
+		"a bare 404":                  failing(fault.NotFound),
+		"another name's absence":      directory(t, "", func(c *claim) { c.name, c.record = "other", nil }),
+		"an old absence":              directory(t, "", func(c *claim) { c.record, c.nonce = nil, guardtest.Nonce() }),
+		"an old absence, of format 1": released(directory(t, "", func(c *claim) { c.record, c.nonce = nil, guardtest.Nonce() })),
+		"a receipt":                   directory(t, "", func(c *claim) { c.purpose = record.Receipt }),
 	} {
 		liar := serve(t, node)
 		if got, err := writer(liar).Get(t.Context(), recordName); got != nil || err == nil || errors.Is(err, client.ErrAbsent) {

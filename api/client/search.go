@@ -110,24 +110,28 @@ func (q question[T]) ask(ctx context.Context, trust *guard.Trust, nodes []server
 			break
 		}
 	}
-	return none, Receipt{}, q.classify(errors.Join(failures...))
+	return none, Receipt{}, q.classify(failures)
 }
 
 // classify gives the failures of all nodes one kind. A node chooses it only
 // among those that the question can meet.
-func (q question[T]) classify(err error) error {
-	if errors.Is(err, guard.ErrRejected) {
-		return fault.NotVerified.Wrap(err)
+func (q question[T]) classify(failures []error) error {
+	if q.method != "" {
+		return failedWrite(failures)
 	}
-	if q.expect.Strict && errors.Is(err, ErrRefused) {
+	err := errors.Join(failures...)
+	if q.expect.Strict && errors.Is(err, ErrRefused) && !errors.Is(err, guard.ErrRejected) {
 		return fault.Refused.Wrap(err)
 	}
-	for _, kind := range refusals {
-		if q.method != "" && errors.Is(err, kind) {
-			return kind.Errorf("refused (%s): %w", string(kind), err)
-		}
-	}
-	if errors.Is(err, ErrNoQuorum) {
+	return unanswered(err)
+}
+
+// unanswered classifies the failures that any question can meet.
+func unanswered(err error) error {
+	switch {
+	case errors.Is(err, guard.ErrRejected):
+		return fault.NotVerified.Wrap(err)
+	case errors.Is(err, ErrNoQuorum):
 		return fault.NoQuorum.Errorf("no quorum: %w", fault.NoAnswer.Wrap(err))
 	}
 	return fault.NoAnswer.Wrap(err)
