@@ -29,7 +29,7 @@ import (
 const (
 	// anyPort lets the system choose, so that tests can run side by side.
 	anyPort = "127.0.0.1:0"
-	// patience bounds every wait and the life of every process.
+	// patience bounds every wait and, in a test, the life of every process.
 	patience = 2 * time.Minute
 )
 
@@ -42,24 +42,27 @@ var check = testaid.Must
 
 // A machine runs skipguard processes for one user, who has a home of their own.
 type machine struct {
-	t    *testing.T
+	t    testing.TB
 	home string
+	// program is the build that it runs, and life bounds each of its processes.
+	program string
+	life    time.Duration
 }
 
-func newMachine(t *testing.T) *machine {
+func newMachine(t testing.TB) *machine {
 	t.Helper()
 	if runtime.GOOS == "windows" {
 		t.Skip("this test needs POSIX signals")
 	}
-	return &machine{t, t.TempDir()}
+	return &machine{t, t.TempDir(), "skipguard", patience}
 }
 
 func (m *machine) path(parts ...string) string { return filepath.Join(m.home, filepath.Join(parts...)) }
 
 func (m *machine) command(args ...string) *exec.Cmd {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), m.life)
 	m.t.Cleanup(cancel)
-	cmd := exec.CommandContext(ctx, "skipguard", args...)
+	cmd := exec.CommandContext(ctx, m.program, args...)
 	cmd.Dir = m.home
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SKIPGUARD_") })
 	cmd.Env = append(cmd.Env, "HOME="+m.home, "XDG_CONFIG_HOME="+m.home)
@@ -146,7 +149,7 @@ type daemon struct {
 	Trust       string
 	TokenFile   string `json:"token_file"`
 
-	t   *testing.T
+	t   testing.TB
 	cmd *exec.Cmd
 	// log is safe to read once the process has ended.
 	log bytes.Buffer
