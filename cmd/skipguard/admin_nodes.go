@@ -28,11 +28,10 @@ func adminNodesCommand(out *output, flags *adminFlags) *cobra.Command {
 					return err
 				}
 				members = append(members, m)
-				guards := strings.Trim(fmt.Sprint(m.Guards), "[]")
 				if m.Held {
 					m.State += ", held"
 				}
-				fmt.Fprintf(&table, "%s\t%s\t%s\t%s\t%s\t%s\n", m.ID, cell(m.State), cell(m.Hardware), cell(m.Address), cell(guards), cell(m.Label))
+				fmt.Fprintf(&table, "%s\t%s\t%s\t%s\t%s\t%s\n", m.ID, cell(m.State), cell(m.Hardware), cell(m.Address), idList(m.Guards), cell(m.Label))
 			}
 			return out.print(map[string]any{"nodes": members}, table.String())
 		},

@@ -27,6 +27,7 @@ func (o *output) printAnswer(verified answer.Answer, scope string) error {
 		lines = rangeLines(a)
 	case *answer.Record:
 		lines = recordLines(a)
+		defer o.warnOfLoss(a)
 	case *answer.Evidence:
 		lines, scope = evidenceLines(a), "with no need to trust whoever reported it"
 	default:
@@ -129,6 +130,12 @@ func recordLines(r *answer.Record) []string {
 	if r.Expires != nil {
 		lines = append(lines, "Expires  "+*r.Expires)
 	}
+	if s := r.Shard; s != nil {
+		lines = append(lines, fmt.Sprintf("Shard    %s, epoch %d", shardName(s.Prefix), s.Epoch))
+		if s.Recovered != nil {
+			lines[len(lines)-1] += ", RECOVERED WITH LOSS at " + *s.Recovered
+		}
+	}
 	lines = append(lines, "", "Replica\tSigned")
 	for _, id := range r.Replicas {
 		signed := "-"
@@ -143,4 +150,12 @@ func recordLines(r *answer.Record) []string {
 		"Time     "+r.Time,
 		fmt.Sprintf("Proof    %d bytes, signed by %d of the %d replicas", len(r.Proof), len(r.Signers), len(r.Replicas)),
 	)
+}
+
+// warnOfLoss uses standard error, so that a pipe or --json does not hide it.
+func (o *output) warnOfLoss(r *answer.Record) {
+	if s := r.Shard; s != nil && s.Recovered != nil {
+		o.notef("skipguard: warning: shard %s was recovered with loss at %s: writes from before then may be missing, so a name may read as absent or as an older version, or have gone to another key\n",
+			shardName(s.Prefix), *s.Recovered)
+	}
 }

@@ -27,18 +27,24 @@ func addCompletions(cmd *cobra.Command) {
 			cobra.CheckErr(cmd.RegisterFlagCompletionFunc(f.Name, cobra.FixedCompletions(choices[f.Name], directiveFor(placeholder))))
 		}
 	})
+	if cmd.ValidArgsFunction == nil {
+		cmd.ValidArgsFunction = completeArguments(cmd)
+	}
+	for _, sub := range cmd.Commands() {
+		addCompletions(sub)
+	}
+}
+
+func completeArguments(cmd *cobra.Command) cobra.CompletionFunc {
 	arguments := strings.Fields(cmd.Use)[1:]
 	if i := slices.IndexFunc(arguments, func(word string) bool { return strings.Contains(word, "--") }); i >= 0 {
 		arguments = arguments[:i]
 	}
-	cmd.ValidArgsFunction = func(_ *cobra.Command, given []string, _ string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	return func(_ *cobra.Command, given []string, _ string) ([]cobra.Completion, cobra.ShellCompDirective) {
 		if len(given) >= len(arguments) {
 			return nil, cobra.ShellCompDirectiveNoFileComp
 		}
 		return nil, directiveFor(arguments[len(given)])
-	}
-	for _, sub := range cmd.Commands() {
-		addCompletions(sub)
 	}
 }
 

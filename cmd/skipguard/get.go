@@ -80,6 +80,7 @@ func checkPublisher(r *answer.Record, want string) error {
 }
 
 func (o *output) printValue(r *answer.Record) error {
+	defer o.warnOfLoss(r)
 	if o.json {
 		return o.print(answer.Verdict{Answer: r}, "")
 	}
@@ -88,6 +89,10 @@ func (o *output) printValue(r *answer.Record) error {
 		value = forTerminal(value)
 	}
 	_, err := o.stdout.WriteString(value)
+	// A script that gets its value expects silence.
+	if r.Shard != nil && o.interactive() {
+		o.notef("Verified, from shard %s in epoch %d.\n", shardName(r.Shard.Prefix), r.Shard.Epoch)
+	}
 	return err
 }
 

@@ -10,8 +10,10 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/skipguard/skipguard/api/client"
@@ -50,7 +52,7 @@ func readInstance(dir string) (i instance, err error) {
 	path := filepath.Join(dir, instanceFile)
 	text, err := textfile.Read(path)
 	if errors.Is(err, os.ErrNotExist) {
-		return i, fault.NoAnswer.Errorf("no node runs in %s: start it, as it must hand over its wards to leave, or use \"skipguard admin revoke\"", dir)
+		return i, fault.NoAnswer.Errorf("no node runs in %s: start it, as it must hand over its shards and wards to leave, or use \"skipguard admin revoke\"", dir)
 	}
 	if err != nil {
 		return i, err
@@ -65,16 +67,28 @@ func readInstance(dir string) (i instance, err error) {
 }
 
 func leaveCommand(out *output) *cobra.Command {
-	var data folderFlag
+	var (
+		data    folderFlag
+		options client.DepartOptions
+	)
 	cmd := &cobra.Command{
 		Use:   "leave --data DIR",
 		Short: "Have the node that runs in a folder leave the network",
-		Long: `Have the node that runs in a folder hand over its wards, leave the network and
-exit. That needs the TTP. Started again, the node joins under the same ID.`,
+		Long: `Have the node that runs in a folder hand over its shards and its wards, leave the
+network and exit. That needs the TTP. Started again, the node joins under the same ID.
+
+Without --force, the exit status is 0 only once no acknowledged record needs the
+node's disk. It is 1 if too few nodes would be left, and 3 if the time runs out:
+the node then runs on, and can be asked again.`,
 		Args: cobra.NoArgs,
 	}
 	data.add(cmd, "the running node's folder")
+	cmd.Flags().DurationVar(&options.Timeout, "timeout", client.DefaultLeaveTimeout, "wait at most this `DURATION` for the node's shards to move")
+	cmd.Flags().BoolVar(&options.Force, "force", false, "leave even if it is refused or the time runs out, and say what is at risk")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if options.Timeout < 0 {
+			return fault.BadInput.Errorf("--timeout is negative: give a span like 30s or 10m, or 0 for no wait")
+		}
 		running, err := readInstance(string(data))
 		if err != nil {
 			return err
@@ -83,15 +97,44 @@ exit. That needs the TTP. Started again, the node joins under the same ID.`,
 		if err != nil {
 			return err
 		}
-		id, err := client.Leave(cmd.Context(), client.LeaveConfig{
-			URL: running.URL, Token: string(token), InstanceKey: running.Key, Transport: oneConnection(),
-		})
+		var waiting string
+		options.Progress = func(needs []client.Need) {
+			if now := needLines(needs); now != waiting {
+				waiting = now
+				out.notef("Waiting for %s:\n%s", english.Plural(len(needs), "shard", ""), now)
+			}
+		}
+		config := client.LeaveConfig{URL: running.URL, Token: string(token), InstanceKey: running.Key, Transport: oneConnection()}
+		left, err := client.Depart(cmd.Context(), config, options)
 		if err != nil {
+			if waiting != "" && !options.Force && errors.Is(err, client.ErrNoAnswer) {
+				err = fmt.Errorf("%w\nKeep the folder, and ask again, perhaps with a longer --timeout. \"skipguard admin shards\" tells more", err)
+			}
 			return fmt.Errorf("%s: %w", data, err)
 		}
-		return out.print(map[string]any{"id": id, "state": "left"}, fmt.Sprintf("Node %s has left.\n", id))
+		return out.printDeparture(left, string(data))
 	}
 	return cmd
+}
+
+func (o *output) printDeparture(left client.Departure, dir string) error {
+	value, text := map[string]any{"id": left.ID, "state": "left", "at_risk": left.AtRisk}, fmt.Sprintf("Node %s has left.\n", left.ID)
+	switch {
+	case left.Unchecked:
+		defer o.notef("skipguard: warning: the node ran the first release, which does not check that other nodes have its records: keep %s\n", dir)
+	case len(left.AtRisk) > 0:
+		defer o.notef("skipguard: warning: the node was still needed, so records are at risk in %s:\n%sKeep %s until \"skipguard admin shards\" finds all healthy. Started again, the node brings its records back.\n",
+			english.Plural(len(left.AtRisk), "shard", ""), needLines(left.AtRisk), dir)
+	}
+	return o.print(value, text)
+}
+
+func needLines(needs []client.Need) string {
+	var lines strings.Builder
+	for _, n := range needs {
+		fmt.Fprintf(&lines, "  %s is %s: %s\n", shardName(n.Prefix), cell(n.State), cell(n.Detail))
+	}
+	return lines.String()
 }
 
 // oneConnection uses no proxy and never dials again, so that the token goes to

@@ -10,3 +10,9 @@ const maxShownValue = 100
 
 // maxBackup bounds a backup file, in bytes.
 const maxBackup = 1 << 30
+
+// shardsPoll is how often "admin shards --wait" asks the TTP.
+const shardsPoll = 250 * time.Millisecond
+
+// completionTimeout bounds a completion that asks the TTP, for which a shell waits.
+const completionTimeout = 2 * time.Second

@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -9,6 +10,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/skipguard/skipguard/api/client"
 	"github.com/skipguard/skipguard/internal/fault"
 )
 
@@ -67,6 +69,9 @@ func (o *output) fail(err error) {
 	report := map[string]any{"error": fault.Of(err), "detail": err.Error()}
 	if fault.Of(err) == fault.NotVerified {
 		report["verified"] = false
+	}
+	if errors.Is(err, client.ErrOutcomeUnknown) {
+		report["outcome"] = "unknown"
 	}
 	_ = o.print(report, "") // The exit status reports a failure already.
 }

@@ -71,7 +71,10 @@ func putCommand(out *output) *cobra.Command {
 		Short: "Publish a signed record, and verify the receipts",
 		Long: `Publish a value of up to 16 KiB under a name, which then belongs to your key.
 The value is VALUE, the contents of --file or, with neither or with -, standard
-input, byte for byte. The key stays on this machine.`,
+input, byte for byte. The key stays on this machine.
+
+Only a refusal (not-owner, rollback or replay) is final. After any other failure
+the outcome is unknown: read the name, or write again.`,
 		Example: "  skipguard put hosts/example.org --file ssh_host_ed25519_key.pub --key publisher.pem",
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) < 1 || len(args) > 2 {
