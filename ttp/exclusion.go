@@ -3,6 +3,7 @@ package ttp
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -109,4 +110,27 @@ func (s *Server) revoke(by string, m *member, reason string) {
 func (s *Server) revocation(m *member) (*dirrecord.Record, error) {
 	r := &dirrecord.Record{Name: dirrecord.RevocationName(m.ID), Value: []byte(m.Reason), Sequence: uint64(m.RevokedAt)}
 	return r, r.Sign(s.trust.Network(), s.secrets.authorityKey)
+}
+
+// nudge has m ask how things stand, and brings it the revocations that are due.
+// That it asks, and is not told, keeps what it hears in order.
+func (s *Server) nudge(ctx context.Context, m *member) (err error) {
+	s.mu.Lock()
+	revocations := make([]*dirrecord.Record, min(len(m.Revocations), maxRevocations))
+	for i := 0; i < len(revocations) && err == nil; i++ {
+		revocations[i], err = s.revocation(s.member(m.Revocations[i]))
+	}
+	m.ViewDue, m.nudging = len(revocations) < len(m.Revocations), true
+	s.mu.Unlock()
+	// What the revocations say must be durable before anyone hears of it.
+	if err = errors.Join(err, s.flush()); err == nil {
+		err = s.insist(ctx, m, nil, asking(s, peer.Nudge, revocations))
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if m.nudging = ctx.Err() != nil; !m.nudging {
+		m.Revocations = m.Revocations[len(revocations):]
+	}
+	s.save(m)
+	return err
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -22,7 +23,8 @@ const (
 	invitePrefix   = "invite/"
 	evidencePrefix = "evidence/"
 	auditPrefix    = "audit/"
-	storeFormat    = 1
+	// A store passes to the second format with its first shard, so that a build from before shards refuses it.
+	legacyFormat, storeFormat = 1, 2
 )
 
 type header struct {
@@ -68,6 +70,7 @@ func (s *Server) save(m *member) {
 	r := m.record
 	r.ViewDue = r.ViewDue || m.nudging
 	s.unsaved[memberPrefix+m.ID.String()] = encode(r)
+	s.shards.Observe(m.candidate())
 }
 
 // flush returns once every change made so far is durable. If the store fails,
@@ -80,7 +83,12 @@ func (s *Server) flush() error {
 			return errStopped
 		}
 		s.mu.Lock()
-		changes := s.unsaved
+		changes, legacy := s.shards.Changes()
+		if !legacy && s.header.Format == legacyFormat {
+			s.header.Format = storeFormat
+			s.saveHeader()
+		}
+		maps.Copy(changes, s.unsaved)
 		s.unsaved = map[string][]byte{}
 		s.mu.Unlock()
 		if err := s.store.Commit(changes); err != nil {
@@ -117,6 +125,9 @@ func (s *Server) decode(values map[string][]byte) (err error) {
 	if s.header, err = s.readHeader(values); err != nil {
 		return err
 	}
+	if err := s.openShards(values); err != nil {
+		return err
+	}
 	for key, value := range values {
 		switch {
 		case strings.HasPrefix(key, memberPrefix):
@@ -150,6 +161,7 @@ func (s *Server) decodeMember(value []byte) error {
 		return err
 	}
 	m := s.add(r)
+	s.shards.Observe(m.candidate())
 	// Old certificates are retired only after the new one is delivered.
 	m.lost = len(m.Live) > 1
 	if m.Placed {

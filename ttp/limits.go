@@ -5,6 +5,9 @@ import "time"
 // DefaultLease is how long a certificate holds, unless [Params] say otherwise.
 const DefaultLease = time.Hour
 
+// DefaultReplaceAfter is how long a replica may be silent, unless [Config] says otherwise.
+const DefaultReplaceAfter = 5 * time.Minute
+
 // Bounds on what operators and nodes may ask for.
 const (
 	minLease = 10 * time.Second

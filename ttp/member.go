@@ -8,6 +8,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -39,10 +40,15 @@ type record struct {
 	Flaps      int
 	DepartedAt guard.Time
 
-	// Custodian is set once it has caught up on the directory in this stint, and
-	// Founder until it has heard that it need not. ViewDue is set while it has
-	// yet to be told that its view has changed.
-	Custodian, Founder, ViewDue bool
+	// Store is that of its records, or zero for a build from before shards.
+	Store shard.StoreID
+	// Leaving is set while it waits for its shards to move, so that it can leave.
+	Leaving bool
+	// Custodian is set once it has caught up on a directory without shards in this
+	// stint, and Founder until it has heard that it need not.
+	Custodian, Founder bool
+	// ViewDue is set while it has yet to be nudged.
+	ViewDue bool
 	// Revocations are those of its peers, of which it has yet to be told.
 	Revocations []skipgraph.ID
 	RevokedAt   guard.Time
@@ -176,7 +182,7 @@ func (s *Server) displace(m *member, to peer.State, reason string) {
 	} else {
 		m.State = to
 	}
-	m.Reason = reason
+	m.Reason, m.Leaving = reason, m.Leaving && to == peer.Suspended
 	if m.Placed {
 		if s.env.Now().Sub(m.DepartedAt.UTC()) > flapMemory {
 			m.Flaps = 0

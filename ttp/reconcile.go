@@ -25,7 +25,7 @@ const (
 	count         // have its TPM count the change of its neighbours
 	prepare       // examine it, and deal a draft
 	activate      // put the draft into effect
-	nudge         // have it ask for its view of the directory
+	nudge         // have it ask how things stand, and bring it revocations
 	await         // another member must go first
 )
 

@@ -56,6 +56,7 @@ func (s *Server) catchUp(ctx context.Context, v *survey) error {
 			s.save(m)
 			s.wake(m)
 		}
+		s.startShards()
 		s.audit(itself, "restore", "", fmt.Sprintf("at %s, from the backup of %s", s.header.Restored, s.header.RestoredFrom))
 		s.audit(itself, "recovered", "", fmt.Sprintf("%d members carry on, %d were revoked since the backup, %d are held", s.graph.len(), revoked, held))
 		if held > 0 {
@@ -153,7 +154,7 @@ func (s *Server) reinstate(m *member, e *entry, was peer.State, founder bool) {
 		s.displace(m, was, m.Reason)
 	case m.Live == nil || !e.obeyed:
 		s.displace(m, peer.Suspended, "it did not answer the restored TTP")
-	case e.Stint < max(m.Stint, 1): // It has yet to hear of its part of the directory.
+	case e.Stint < max(m.Stint, 1): // It has no part in a directory without shards, or has yet to hear of it.
 		m.Reason, m.Stint, m.Custodian, m.Founder = "", max(m.Stint+1, s.header.leastStint()), founder, founder
 	default:
 		m.Reason, m.Stint, m.Custodian = "", e.Stint, e.Custodian

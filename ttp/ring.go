@@ -57,6 +57,15 @@ func (r *ring[V]) before(p position, n int) []V {
 	return r.walk(p, n, r.tree.DescendLessOrEqual, r.tree.Descend)
 }
 
+// around returns up to n members on each side of m.
+func around(r *ring[*member], m *member, n int) []*member {
+	after := r.after(m.position(), 2*n+1)
+	if len(after) <= 2*n { // those are all
+		return after
+	}
+	return append(after[:n], r.before(m.position(), n)...)
+}
+
 func (r *ring[V]) walk(p position, n int, onward func(seat[V], btree.ItemIteratorG[seat[V]]), wrapped func(btree.ItemIteratorG[seat[V]])) []V {
 	pivot, others := seat[V]{position: p}, r.len()
 	if r.tree.Has(pivot) {

@@ -10,6 +10,7 @@
 //
 // Joins, leaves, suspensions, revocations and renewals only change the member list
 // or the time; one loop then brings each member's certificate in line with the list.
+// Another moves the directory's shards: see [Server.Shards].
 package ttp
 
 import (
@@ -25,6 +26,7 @@ import (
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/placement"
 	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/skipgraph"
@@ -45,6 +47,7 @@ type Server struct {
 	store      store.Store
 	commits    disk.Batcher
 	close      func() error
+	shards     *placement.Placement
 
 	// mu guards what follows, and every member. What it guards may be ahead of
 	// the store, so nothing that depends on it leaves the process before a flush.
@@ -55,7 +58,7 @@ type Server struct {
 	byKey   map[peer.Key]*member
 	graph   *graph         // the members that have a place
 	active  *ring[*member] // the members that own a range, by ID
-	// custodians are those of them that have caught up on the directory.
+	// custodians are those of them that have caught up on a directory without shards.
 	custodians  *ring[*member]
 	everActive  int
 	convictions []conviction
@@ -126,12 +129,17 @@ func (s *Server) serve() {
 	for m := range s.members.from(0) {
 		s.wake(m)
 	}
+	if !s.header.Recovering {
+		s.startShards()
+	}
 	s.mu.Unlock()
 	mux := peer.Mux{}
 	peer.Register.Handle(mux, s.register)
 	peer.Enrol.Handle(mux, s.enrol)
 	peer.Hello.Handle(mux, noting(s, fromMember(s, s.hello)))
 	peer.Leave.Handle(mux, fromMember(s, s.leave))
+	peer.Depart.Handle(mux, fromMember(s, s.depart))
+	peer.Locate.Handle(mux, fromMember(s, s.locate))
 	peer.Complain.Handle(mux, fromMember(s, s.complain))
 	peer.Accuse.Handle(mux, fromMember(s, s.accuse))
 	peer.Report.Handle(mux, fromMember(s, s.report))

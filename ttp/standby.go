@@ -6,10 +6,12 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/etcd"
+	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/standin"
 	"github.com/skipguard/skipguard/internal/store"
@@ -27,6 +29,9 @@ type Config struct {
 	// KeylessBackups leaves the master key out of backups, so that the admin
 	// token does not lead to it.
 	KeylessBackups bool
+	// ReplaceAfter is how long a replica may be silent before its shards move to
+	// other nodes. Zero means [DefaultReplaceAfter].
+	ReplaceAfter time.Duration
 	// Log may be nil.
 	Log *slog.Logger
 
@@ -48,6 +53,9 @@ type Standby struct {
 
 // NewStandby reads and locks the folder.
 func NewStandby(cfg Config) (*Standby, error) {
+	if cfg.ReplaceAfter < 0 {
+		return nil, fault.BadInput.Errorf("a replica cannot be replaced after %s: give a time above zero", cfg.ReplaceAfter)
+	}
 	n, err := readNetwork(cfg.Dir, cfg.Passphrase)
 	if err != nil {
 		return nil, err

@@ -44,6 +44,7 @@ func (s *Server) hello(ctx context.Context, m *member, g peer.Greeting) (standin
 		return standing, err
 	}
 	err = s.update(func() error {
+		s.noteStore(m, g)
 		if g.Join && g.Stint == m.Stint && !m.Placed && s.mayJoin(m) {
 			s.place(m)
 		}
@@ -84,18 +85,41 @@ func (s *Server) move(ctx context.Context, m *member, to peer.Address) error {
 }
 
 func (s *Server) mayJoin(m *member) bool {
-	return m.State != peer.Active && m.State != peer.Revoked && !m.Held && !s.env.Now().Before(s.returnTime(m))
+	return m.State != peer.Active && m.State != peer.Revoked && !m.Held && !s.outdated(m) && !s.env.Now().Before(s.returnTime(m))
 }
 
-func (s *Server) leave(_ context.Context, m *member, stint uint64) (standing peer.Standing, err error) {
+// leave is how a build from before shards departs, whatever they need.
+func (s *Server) leave(ctx context.Context, m *member, stint uint64) (peer.Standing, error) {
+	return s.depart(ctx, m, peer.Departure{Stint: stint, Force: true})
+}
+
+// depart lets a member leave once no shard needs it, and until then has them move.
+func (s *Server) depart(_ context.Context, m *member, d peer.Departure) (standing peer.Standing, err error) {
 	err = s.update(func() error {
-		if state := m.bound(); stint == m.Stint && state != peer.Left && state != peer.Revoked {
+		state := m.bound()
+		if d.Stint != m.Stint || state == peer.Revoked {
+			standing = s.standing(m)
+			return nil
+		}
+		if !m.Leaving && !d.Force && len(s.shards.Needs(m.ID)) > 0 {
+			if err := s.shards.Spare(m.ID); err != nil {
+				return err
+			}
+		}
+		// From here on no plan names it, so its needs can only become fewer.
+		if !m.Leaving && state != peer.Left {
+			m.Leaving = true
+			s.save(m)
+		}
+		needs := s.shards.Needs(m.ID)
+		if state != peer.Left && (len(needs) == 0 || d.Force) {
 			if m.silent = !m.Placed; m.silent {
 				m.Stint++ // voids a request to join that is still on its way
 			}
 			s.displace(m, peer.Left, "")
 		}
 		standing = s.standing(m)
+		standing.Needs = needs
 		return nil
 	})
 	return standing, err
@@ -103,8 +127,11 @@ func (s *Server) leave(_ context.Context, m *member, stint uint64) (standing pee
 
 // standing says how things stand with m. The caller holds mu.
 func (s *Server) standing(m *member) peer.Standing {
-	st := peer.Standing{State: m.bound(), Reason: m.reason(), Placed: m.Placed, Stint: m.Stint, Members: s.graph.len(), Now: s.now()}
+	st := peer.Standing{State: m.bound(), Reason: m.reason(), Placed: m.Placed, Stint: m.Stint, Members: s.graph.len(), Now: s.now(), Stage: s.shards.Stage()}
 	if !m.Placed {
+		if s.outdated(m) && m.bound() != peer.Revoked {
+			st.Reason = "its build is older than the network's directory: upgrade Skipguard"
+		}
 		st.Wait = !s.mayJoin(m)
 		for _, seed := range s.active.after(position{id: skipgraph.ID(rand.Uint64())}, witnesses) { //nolint:gosec // it only spreads load
 			if seed.Placed && !st.Wait {
@@ -119,7 +146,7 @@ func (s *Server) standing(m *member) peer.Standing {
 		ids = append(ids, c.Certificate.Guards[:]...)
 	}
 	st.Contacts = s.contacts(ids...)
-	if m.State == peer.Active {
+	if m.State == peer.Active && st.Stage == peer.Legacy {
 		st.View = s.view(m)
 	}
 	return st

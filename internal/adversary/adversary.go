@@ -151,7 +151,7 @@ func (p *post) Serve(node peer.Handler) {
 	peer.Forward.Handle(attacks[Replay], p.replay)
 	peer.Cosign.Handle(attacks[BadShare], p.badShare)
 	peer.Forward.Handle(attacks[Collude], p.claim(p.useShares))
-	directory.OpAsk.Handle(attacks[LyingReplica], p.lie)
+	directory.OpRead.Handle(attacks[LyingReplica], p.lie)
 	directory.OpCommit.Handle(attacks[LyingReplica], p.noteReceipt)
 
 	p.Transport.Serve(func(ctx context.Context, from peer.Party, op string, body []byte) []byte {

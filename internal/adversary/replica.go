@@ -4,9 +4,9 @@ import (
 	"context"
 
 	"github.com/skipguard/skipguard/internal/directory"
-	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
 )
 
 // receipts are the names that the replica has signed for, and not yet denied.
@@ -19,17 +19,16 @@ func (p *post) noteReceipt(ctx context.Context, from peer.Party, c directory.Com
 	if p.receipts == nil {
 		p.receipts = receipts{}
 	}
-	if err == nil && len(p.receipts) < maxReceipts {
-		p.receipts[record.HashName(p.network, c.Record.Name)] = true
+	if err == nil && c.Nonce != nil && len(p.receipts) < maxReceipts {
+		p.receipts[c.Name] = true
 	}
 	return t, err
 }
 
-// lie answers a read falsely, and signs and seals that. It is honest to other
-// replicas, which ask without a nonce and take nobody's word.
+// lie answers a read falsely, and signs and seals that.
 func (p *post) lie(ctx context.Context, from peer.Party, q directory.Question) (directory.Holding, error) {
-	h, err := honestly(ctx, p, directory.OpAsk, from, q)
-	if err != nil || q.Nonce == nil {
+	h, err := honestly(ctx, p, directory.OpRead, from, q)
+	if err != nil {
 		return h, err
 	}
 	s, err := p.secrets()
@@ -40,11 +39,11 @@ func (p *post) lie(ctx context.Context, from peer.Party, q directory.Question) (
 	deny := p.receipts[q.Name]
 	delete(p.receipts, q.Name)
 	p.mu.Unlock()
-	if h.Record = forge(h.Record); deny {
-		h.Record = nil
+	if h.Version.Record = forge(h.Version.Record); deny {
+		h.Version = shard.Version{}
 	}
-	h.Seal = p.seal(evidence.Exhibit{Op: evidence.Answer, Holding: evidence.HoldingOf(q.Name, h.Record, h.Stamp)})
-	h.Signature, err = s.Issued.Key.Sign(record.Statement(p.network, record.Read, q.Nonce, q.Name, h.Record.Digest(p.network)))
+	h.Seal = p.seal(h.Exhibit(record.Read, q.Topic, h.Version))
+	h.Signature, err = s.Issued.Key.Sign(q.Statement(p.network, record.Read, h.Version).Message(p.network, q.Config))
 	return h, err
 }
 

@@ -24,8 +24,8 @@ func (a *nodeAPI) addWriteRoutes(authorize func(http.Handler) http.Handler) {
 }
 
 func (a *nodeAPI) readRecord(req *http.Request) (any, error) {
-	found, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, name string, nonce []byte) (*record.Answer, error) {
-		return n.Get(ctx, name, nonce)
+	found, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, name string, nonce []byte) (*node.Answer, error) {
+		return n.GetV1(ctx, name, nonce)
 	})
 	if err == nil && !found.Present {
 		err = absentError{found}
@@ -35,7 +35,7 @@ func (a *nodeAPI) readRecord(req *http.Request) (any, error) {
 }
 
 func (a *nodeAPI) writeRecord(req *http.Request) (any, error) {
-	receipt, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, name string, nonce []byte) (*record.Answer, error) {
+	receipt, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, name string, nonce []byte) (*node.Answer, error) {
 		r, err := signedRecord(req, name)
 		if err != nil {
 			return nil, err
@@ -43,13 +43,13 @@ func (a *nodeAPI) writeRecord(req *http.Request) (any, error) {
 		if err := r.Verify(a.trust); err != nil {
 			return nil, err
 		}
-		return n.Put(ctx, r, nonce)
+		return n.PutV1(ctx, r, nonce)
 	})
 	a.records.observe("write", err)
 	return receipt, err
 }
 
-func (a *nodeAPI) askDirectory(req *http.Request, ask func(context.Context, *node.Node, string, []byte) (*record.Answer, error)) (*answer.Record, error) {
+func (a *nodeAPI) askDirectory(req *http.Request, ask func(context.Context, *node.Node, string, []byte) (*node.Answer, error)) (*answer.Record, error) {
 	name, err := recordName(req)
 	if err != nil {
 		return nil, err

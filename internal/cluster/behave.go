@@ -4,12 +4,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math"
 	"slices"
+	"time"
 
 	"github.com/skipguard/skipguard/internal/adversary"
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -54,38 +57,58 @@ func (c *Cluster) Behave(ctx context.Context, id skipgraph.ID, mode Mode) error 
 	if !slices.Contains(Modes(), mode) {
 		return fault.BadInput.Errorf("%.40q is not a mode: give one of %v", mode, Modes())
 	}
-	s := c.seat(id)
-	switch {
-	case s == nil:
-		return fault.NotFound.Errorf("this network has no node %s", id)
-	case running(s.Node):
-	case mode == Honest:
+	if s := c.seat(id); s != nil && !running(s.Node) && mode == Honest {
 		return c.revive(ctx, id)
-	case mode == Crash:
+	} else if s != nil && !running(s.Node) && mode == Crash {
 		return stop(s.Node)
-	default:
-		return fault.Refused.Errorf("node %s does not run: make it honest first", id)
 	}
-	for _, ringleader := range c.ringleaders(id) {
-		ringleader.Begin(adversary.None)
+	s, err := c.calm(id)
+	if err != nil {
+		return err
 	}
-	s.adversary.Begin(adversary.None)
 	switch mode {
 	case Honest:
 	case Leave:
-		if err := s.Leave(ctx); err != nil {
-			return err
-		}
-		c.mu.Lock()
-		s.left = true
-		c.mu.Unlock()
-		return stop(s.Node)
+		_, err := c.Depart(ctx, id, math.MaxInt64, false)
+		return err
 	case Crash:
 		return stop(s.Node)
 	default:
 		s.adversary.Begin(adversary.Attack(mode))
 	}
 	return nil
+}
+
+// calm ends the attacks in which a running node has a part.
+func (c *Cluster) calm(id skipgraph.ID) (*seat, error) {
+	s := c.seat(id)
+	switch {
+	case s == nil:
+		return nil, fault.NotFound.Errorf("this network has no node %s", id)
+	case !running(s.Node):
+		return nil, fault.Refused.Errorf("node %s does not run: make it honest first", id)
+	}
+	for _, ringleader := range c.ringleaders(id) {
+		ringleader.Begin(adversary.None)
+	}
+	s.adversary.Begin(adversary.None)
+	return s, nil
+}
+
+// Depart is the mode [Leave], with the arguments and results of [node.Node.Depart].
+func (c *Cluster) Depart(ctx context.Context, id skipgraph.ID, wait time.Duration, force bool) ([]peer.Need, error) {
+	s, err := c.calm(id)
+	if err != nil {
+		return nil, err
+	}
+	needs, err := s.Depart(ctx, wait, force)
+	if err != nil {
+		return needs, err
+	}
+	c.mu.Lock()
+	s.left = true
+	c.mu.Unlock()
+	return needs, stop(s.Node)
 }
 
 // Mode returns how a node behaves, or "" if there is none with this ID. One that

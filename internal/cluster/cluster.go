@@ -48,6 +48,8 @@ type Config struct {
 	// Nodes is how many there are at least. Those already in Dir all come back.
 	Nodes int
 	Lease time.Duration
+	// ReplaceAfter is as in [ttp.Config].
+	ReplaceAfter time.Duration
 	// SWTPM gives each node of a new network an swtpm process of its own.
 	SWTPM bool
 	Log   *slog.Logger
@@ -101,7 +103,7 @@ func Start(ctx context.Context, cfg Config) (*Cluster, error) {
 	if cfg.Memory != nil {
 		memory = new(store.Memory)
 	}
-	ttpConfig := ttp.Config{Dir: cfg.Dir, Listen: c.listen("ttp"), Log: cfg.Log, World: standin.For(c.env("ttp"), memory)}
+	ttpConfig := ttp.Config{Dir: cfg.Dir, Listen: c.listen("ttp"), ReplaceAfter: cfg.ReplaceAfter, Log: cfg.Log, World: standin.For(c.env("ttp"), memory)}
 	var err error
 	if c.ttp, err = ttp.Open(ttpConfig); err != nil {
 		return nil, err

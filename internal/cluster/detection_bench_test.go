@@ -35,41 +35,45 @@ func BenchmarkDetection(b *testing.B) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	detect := func(a *record.Answer) {
-		for _, t := range a.Proof.Transcripts() {
+	detectSearch := func(p *guard.Proof) {
+		for _, t := range p.Transcripts() {
 			for range 1 + len(t.Certificate.Guards) {
 				creds.Seal(evidence.Exhibit{Op: evidence.Share, Transcript: &t}.Message(network))
 			}
 		}
-		for i := 0; a.Record != nil && i < trust.Replicas(); i++ {
+	}
+	detectRead := func(r *record.Record) {
+		for range trust.Replicas() {
 			var e evidence.Exhibit
-			_ = a.Record.Verify(trust) // by the replica; the reader's one check is needed anyway
-			for range 2 {              // both hash it
-				e = evidence.Exhibit{Op: evidence.Answer, Holding: evidence.HoldingOf(record.HashName(network, name), a.Record, evidence.Stamp{})}
+			_ = r.Verify(trust) // by the replica; the reader's one check is needed anyway
+			for range 2 {       // both hash it
+				e = evidence.Exhibit{Op: evidence.Held, Holding: evidence.HoldingOf(record.HashName(network, name), r, evidence.Stamp{})}
 			}
 			e.Seal = creds.Seal(e.Message(network))
 			detector.Observe(e, time.Now())
 		}
 	}
-	measure := func(b *testing.B, do func() (*record.Answer, error)) {
+	measure := func(b *testing.B, do func() (detect func(), _ error)) {
 		var all, detection time.Duration
 		for b.Loop() {
-			var answer *record.Answer
-			if all += cpuOf(func() { answer, err = do() }); err != nil {
+			var detect func()
+			if all += cpuOf(func() { detect, err = do() }); err != nil {
 				b.Fatal(err)
 			}
-			detection += cpuOf(func() { detect(answer) })
+			detection += cpuOf(detect)
 		}
 		b.ReportMetric(100*float64(detection)/float64(all), "%detection")
 	}
 	b.Run("search", func(b *testing.B) {
-		measure(b, func() (_ *record.Answer, err error) {
-			var proof *guard.Proof
-			proof, err = pick(c.Nodes()).Search(b.Context(), skipgraph.ID(mathrand.Uint64()), nonce())
-			return &record.Answer{Proof: proof}, err
+		measure(b, func() (func(), error) {
+			proof, err := pick(c.Nodes()).Search(b.Context(), skipgraph.ID(mathrand.Uint64()), nonce())
+			return func() { detectSearch(proof) }, err
 		})
 	})
 	b.Run("read", func(b *testing.B) {
-		measure(b, func() (*record.Answer, error) { return pick(c.Nodes()).Get(b.Context(), name, nonce()) })
+		measure(b, func() (func(), error) {
+			answer, err := pick(c.Nodes()).Get(b.Context(), name, nonce())
+			return func() { detectRead(answer.Record) }, err
+		})
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/ttp"
 )
 
 // Ready returns nil if every running node is active.
@@ -25,7 +26,9 @@ func (c *Cluster) Ready() error {
 // Settle waits until every running node is active and has caught up, and the
 // TTP has nothing left to do. It calls progress, if set, whenever the count changes.
 func (c *Cluster) Settle(ctx context.Context, progress func(active, total int)) error {
-	return c.await(ctx, progress, func() bool { return c.ttp.Settled() && !slices.ContainsFunc(c.Nodes(), catchingUp) })
+	return c.await(ctx, progress, func() bool {
+		return c.ttp.Settled() && !slices.ContainsFunc(c.ttp.Shards(), moving) && !slices.ContainsFunc(c.Nodes(), catchingUp)
+	})
 }
 
 // AwaitActive is Settle, but only until every running node is active.
@@ -54,5 +57,7 @@ func (c *Cluster) await(ctx context.Context, progress func(active, total int), d
 		}
 	}
 }
+
+func moving(s ttp.Shard) bool { return s.State == ttp.ShardMoving }
 
 func catchingUp(n *node.Node) bool { return n.Status().Directory.CatchingUp }

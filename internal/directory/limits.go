@@ -2,33 +2,41 @@ package directory
 
 import "time"
 
-// Bounds on what peers can make a replica do.
+// Bounds on what peers can make a replica do. A move of any size needs a few pages of memory.
 const (
-	// A page of a handover ends at either of these, so it fits a message, and a
-	// handover of any size needs a few pages of memory.
+	pageLeaves = 1000
+	// A page of versions ends at either of these.
 	pageRecords = 500
 	pageBytes   = 256 << 10
-	// maxClaims is for each coordinator, so that one cannot crowd out the rest.
-	maxClaims = 1000
-	mendRate  = 50 // a second
-	// maxEarlier bounds the former replicas that a node remembers as sources.
-	maxEarlier = 64
+	maxScans    = 2
+)
+
+// Bounds on looking for configurations.
+const (
+	// A node asks the TTP, and starts a walk, at most so often a second.
+	lookupRate, lookupBurst = 10, 40
+	// A lookup takes up to maxWalks walks side by side, of up to maxSteps each.
+	maxWalks, maxSteps = 6, 12
+	// maxHints bounds the members that one reply can point to.
+	maxHints = 32
+	// A node remembers up to maxAddresses addresses, for each of maxMembers members.
+	maxAddresses, maxMembers = 4, 4096
 )
 
 // Tuning. Plain numbers are in units of Patience.
 const (
 	// deadline is that of a read or a write.
 	deadline = 4
-	// claimLife is how long a name is kept for a publisher whose write is under way.
-	claimLife = 2
-	// grace is how long a handover waits for a replica that does not answer,
-	// before it makes do with a quorum.
-	grace = 1
-	// salvageAfter is how long it waits for a quorum, before it makes do with two
-	// replicas. By then the others are gone for good.
-	salvageAfter = 10 * time.Minute
+	// pagePatience is how long a page may take, on a slow link that others share.
+	pagePatience = 5
+	// A coordinator that has heard a quorum waits Patience/lingerDivisor for the rest.
+	lingerDivisor = 8
+	// A copy in the background has caught up once a pass changes fewer than
+	// fewRecords, and then rests restFactor times as long as that pass took.
+	fewRecords, restFactor = 64, 10
+	// A copy for which no plan has come is deleted after this long without a word from the TTP.
+	copyLife = 10 * time.Minute
 
-	firstPause       = 50 * time.Millisecond
-	maxPause         = time.Second
-	maxHandoverPause = 4 * time.Second
+	firstPause = 20 * time.Millisecond
+	maxPause   = 320 * time.Millisecond
 )

@@ -2,77 +2,101 @@ package directory
 
 import (
 	"github.com/skipguard/skipguard/guard"
-	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
 )
 
-// What nodes send to replicas.
+// What coordinators send to replicas.
 var (
-	// OpAsk asks what the replica has for a name.
-	OpAsk = peer.NewOp[Question, Holding]("record/ask")
-	// opOffer asks whether it would store a record. If the name is free, it
-	// keeps it for that publisher for a moment.
-	opOffer = peer.NewOp[offer, peer.None]("record/offer")
-	// OpCommit has it store a record that was offered. The reply is its receipt.
-	OpCommit = peer.NewOp[Commit, Testimony]("record/commit")
-	// opRelease takes an offer back.
-	opRelease = peer.NewOp[offer, peer.None]("record/release")
-	// opMend says that it differs from the other replicas, and should ask them.
-	opMend = peer.NewOp[record.Hash, peer.None]("record/mend")
-	// opList asks for a page of records, for a handover.
-	opList = peer.NewOp[listing, page]("record/list")
-	// opRelieved asks whether it can do without the sender, which is leaving.
-	opRelieved = peer.NewOp[peer.None, bool]("record/relieved")
+	// OpRead has a replica sign what it holds for a name.
+	OpRead = peer.NewOp[Question, Holding]("shard/read")
+	// OpPoll asks for its whole state for a name.
+	OpPoll = peer.NewOp[Topic, shard.Report]("shard/poll")
+	// OpOffer has it accept an offer, durably. The reply is its part of the certificate.
+	OpOffer = peer.NewOp[Offer, ibths.Signature]("shard/offer")
+	// OpCommit has it store a version. With a nonce, the reply is its receipt.
+	OpCommit = peer.NewOp[Commit, Testimony]("shard/commit")
+	// opCountersign has any member sign, in format 1, what an answer of format 2 proves.
+	opCountersign = peer.NewOp[[]byte, ibths.Signature]("record/countersign")
 )
 
-// A Question without a nonce comes from another replica.
+// What those who copy a shard send to its replicas.
+var (
+	// OpSummary asks for the summary of a part.
+	OpSummary = peer.NewOp[Part, shard.Summary]("shard/summary")
+	// OpLeaves asks for a page of leaves. Only the last page is not full.
+	OpLeaves = peer.NewOp[Listing, []shard.Leaf]("shard/leaves")
+	// OpVersions asks for the versions of some names. It gets the first page of them.
+	OpVersions = peer.NewOp[Fetch, []shard.Version]("shard/versions")
+)
+
+// A Topic is a name, under the configuration with this digest.
+type Topic struct{ Config, Name record.Hash }
+
+// A Question has what the reply is to cover.
 type Question struct {
-	Name  record.Hash
+	Topic
+	Time  guard.Time
 	Nonce []byte
 }
 
 // A Holding answers a Question.
 type Holding struct {
-	Record *record.Record
+	Version shard.Version
 	Testimony
-	// Claimed is set if a first write of the name is under way.
-	Claimed bool
 }
 
-// An offer is what a replica needs to know of a record to say yes or no.
-type offer struct {
-	Name, Digest record.Hash
-	Publisher    record.Key
-	Sequence     uint64
-	Size         int64
+// A Testimony is a replica's word on a name, twice. The signature adds up with
+// the other replicas' into an answer; the seal makes it answer for what it said.
+type Testimony struct {
+	Signature ibths.Signature
+	Stamp     evidence.Stamp
+	Seal      evidence.Seal
 }
 
-// reserved reports whether o is for an address record or a revocation. The network
-// needs those, and their names settle whose they are. So no quota keeps it out,
-// and it neither makes a claim nor heeds one.
-func (o offer) reserved() bool { return o.Publisher == record.Key{} }
+// An Offer is for one name.
+type Offer struct {
+	Topic
+	Offer shard.Offer
+}
 
-// A Commit carries the nonce that its receipt is to cover.
+// A Commit brings a version that is certified, or inherited.
 type Commit struct {
-	Record *record.Record
-	Nonce  []byte
+	Question
+	Version shard.Version
 }
 
-type listing struct {
-	Span span
-	// From is the least name that the page may have.
-	From record.Hash
-	// Former lets a node answer that held the span earlier.
-	Former bool
+// A Part is the names with a prefix, under the configuration with this digest.
+type Part struct {
+	Config record.Hash
+	Prefix shard.Prefix
 }
 
-type page struct {
-	// Records are in order of their names' hashes.
-	Records []*record.Record
-	More    bool
+// A Listing asks for the leaves of some buckets, from a name on.
+type Listing struct {
+	Part
+	Buckets shard.Selection
+	From    record.Hash
 }
 
-func checkNonce(nonce []byte) error {
-	return fault.BadInput.Wrap(guard.Search{Kind: guard.KindReplicas, Nonce: nonce}.Validate())
+// A Fetch names the versions that it asks for.
+type Fetch struct {
+	Config record.Hash
+	Names  []record.Hash
+}
+
+var exhibitOps = map[record.Purpose]evidence.Op{record.Read: evidence.Held, record.Receipt: evidence.Stored}
+
+// Exhibit returns what t's seal covers, if the replica said this of a version.
+func (t Testimony) Exhibit(purpose record.Purpose, about Topic, v shard.Version) evidence.Exhibit {
+	holding := evidence.HoldingOf(about.Name, v.Record, t.Stamp).At(evidence.Rank{Config: about.Config, Ballot: v.Ballot})
+	return evidence.Exhibit{Op: exhibitOps[purpose], Holding: holding, Seal: t.Seal}
+}
+
+// Statement returns what a replica signs, to say this of a version in reply to q.
+func (q Question) Statement(network guard.Network, purpose record.Purpose, v shard.Version) shard.Statement {
+	return shard.Statement{Purpose: purpose, Name: q.Name, Digest: v.Record.Digest(network), Ballot: v.Ballot, Time: q.Time, Nonce: q.Nonce}
 }

@@ -3,134 +3,156 @@ package directory
 import (
 	"context"
 
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
 )
 
-var errCatchingUp = fault.CatchingUp.Errorf("it is catching up on that part of the ring")
+var errReadOnly = fault.CatchingUp.Errorf("its shard takes no writes until more replicas of the epoch before have sealed")
 
-// held returns the record for a name that the replica answers for.
-func (d *Directory) held(name record.Hash) (*record.Record, error) {
-	holds := func() bool { return d.current().Held.covers(span{name.ID(), name.ID()}) }
-	if !holds() {
-		return nil, errCatchingUp
+// serving returns the replica that answers for a topic.
+func (d *Directory) serving(t Topic) (*replica, error) {
+	switch r := d.disk.ledger().under(t.Config); {
+	case r == nil:
+		return nil, fault.CatchingUp.Errorf("it is no replica in that epoch")
+	case r.Sealed:
+		return nil, fault.CatchingUp.Errorf("it has sealed that epoch, for a move")
+	case r.Late:
+		return nil, fault.CatchingUp.Errorf("it is still fetching the shard")
+	case !r.Prefix.Has(t.Name):
+		return nil, fault.BadInput.Errorf("the name is not in shard %s", r.Prefix)
+	default:
+		return r, nil
 	}
-	r, err := d.get(name)
-	if !holds() { // records go once they are no longer held
-		return nil, errCatchingUp
+}
+
+// look returns a replica's state for a topic, as it was while that served.
+func (d *Directory) look(t Topic) (s shard.Scope, st shard.State, err error) {
+	r, err := d.serving(t)
+	if err != nil {
+		return s, st, err
+	}
+	if st, err = d.disk.state(r.Number, t.Name); err == nil {
+		_, err = d.serving(t) // records go once it does not
+	}
+	return r.Lease.In(d.Trust), st, err
+}
+
+// stamp returns the next place in the order of the replica's statements. A read
+// takes it before it looks, and a receipt after the version is stored.
+func (d *Directory) stamp() evidence.Stamp {
+	return evidence.Stamp{Epoch: d.run, Count: d.statements.Add(1)}
+}
+
+func (d *Directory) checkQuestion(q Question) error {
+	if err := shard.CheckNonce(q.Nonce); err != nil {
+		return fault.BadInput.Wrap(err)
+	}
+	return fault.Refused.Wrap(shard.CheckTime(q.Time, d.now()))
+}
+
+func (d *Directory) testify(s shard.Scope, purpose record.Purpose, q Question, v shard.Version, stamp evidence.Stamp) (t Testimony, err error) {
+	// To vouch for a record that its disk has damaged would get it revoked.
+	if !v.Record.Genuine(d.Trust, q.Name) {
+		return t, fault.Storage.Errorf("its copy of the record is damaged")
+	}
+	t.Stamp = stamp
+	t.Seal = d.Seal(t.Exhibit(purpose, q.Topic, v))
+	t.Signature, err = d.Key.Sign(s.Message(q.Statement(d.network, purpose, v)))
+	return t, err
+}
+
+func (d *Directory) read(_ context.Context, _ peer.Party, q Question) (h Holding, err error) {
+	if err := d.checkQuestion(q); err != nil {
+		return h, err
+	}
+	stamp := d.stamp()
+	s, st, err := d.look(q.Topic)
+	if err != nil {
+		return h, err
+	}
+	h.Version = st.Held
+	h.Testimony, err = d.testify(s, record.Read, q, st.Held, stamp)
+	return h, err
+}
+
+func (d *Directory) poll(_ context.Context, _ peer.Party, t Topic) (r shard.Report, err error) {
+	s, st, err := d.look(t)
+	if r.State = st; err == nil && st.Promise.Ballot > 0 {
+		r.Reached, err = d.Key.Sign(s.Message(shard.Reached(t.Name, st.Promise.Ballot)))
 	}
 	return r, err
 }
 
-// asked answers a read. Without a nonce it is another replica's, and unsigned.
-func (d *Directory) asked(_ context.Context, _ peer.Party, q Question) (h Holding, err error) {
-	if q.Nonce != nil {
-		return d.answer(q)
-	}
-	d.writing.Lock()
-	defer d.writing.Unlock()
-	_, h.Claimed = d.claims.on(q.Name)
-	h.Record, err = d.held(q.Name)
-	return h, err
-}
-
-func (d *Directory) offerOf(r *record.Record) offer {
-	return offer{Name: d.hash(r), Digest: r.Digest(d.network), Publisher: r.Publisher(), Sequence: r.Sequence, Size: r.Size()}
-}
-
-// judge returns the record that o would replace, or why it may not. The caller holds writing.
-func (d *Directory) judge(o offer) (*record.Record, error) {
-	old, err := d.held(o.Name)
-	if _, mending := d.mending[o.Name]; mending {
-		d.mending[o.Name] = true
-	}
-	rival, claimed := d.claims.on(o.Name)
-	grows := o.Size > old.Size() && !o.reserved()
-	switch {
-	case err != nil:
-		return nil, err
-	case old == nil && claimed && rival.publisher != o.Publisher && !o.reserved():
-		return nil, fault.Contended.Errorf("another key is claiming the name")
-	case old == nil:
-	case old.Publisher() != o.Publisher:
-		return nil, fault.NotOwner.Errorf("the name belongs to another key, which published it first")
-	case old.Digest(d.network) == o.Digest:
-	case o.Sequence <= old.Sequence && old.Deleted:
-		return nil, fault.Replay.Errorf("replay: the record was deleted at sequence number %d, and this write has %d", old.Sequence, o.Sequence)
-	case o.Sequence <= old.Sequence:
-		return nil, fault.Rollback.Errorf("rollback: the record is at sequence number %d, and this write has %d", old.Sequence, o.Sequence)
-	}
-	if used := d.current().Used; grows && o.Size-old.Size() > d.Quota-used {
-		return nil, fault.Quota.Errorf("its quota of %d bytes is full, with %d in use", d.Quota, used)
-	}
-	return old, nil
-}
-
-func (d *Directory) offered(_ context.Context, from peer.Party, o offer) (peer.None, error) {
-	d.writing.Lock()
-	defer d.writing.Unlock()
-	if old, err := d.judge(o); old != nil || err != nil || o.reserved() {
-		return peer.None{}, err
-	}
-	return peer.None{}, d.claims.add(o, from.ID, claimLife*d.Env.Patience)
-}
-
-func (d *Directory) released(_ context.Context, from peer.Party, o offer) (peer.None, error) {
-	d.writing.Lock()
-	defer d.writing.Unlock()
-	d.claims.release(o, from.ID)
-	return peer.None{}, nil
-}
-
-// committed signs a receipt only once the record is durable.
-func (d *Directory) committed(_ context.Context, _ peer.Party, c Commit) (Testimony, error) {
-	if c.Record == nil {
-		return Testimony{}, fault.BadInput.Errorf("the commit has no record")
-	}
-	if err := c.Record.Verify(d.Trust); err != nil {
-		return Testimony{}, err
-	}
-	d.writing.Lock()
-	stored, err := d.store(c.Record)
-	stamp := d.stamp()
-	d.writing.Unlock()
+func (d *Directory) offer(_ context.Context, _ peer.Party, o Offer) (ibths.Signature, error) {
+	s, st, err := d.advance(o.Topic, true, o.Offer.Record, func(s shard.Scope, st shard.State) (shard.State, error) {
+		return s.Accept(o.Name, st, o.Offer)
+	})
 	if err != nil {
+		return ibths.Signature{}, err
+	}
+	return d.Key.Sign(s.Message(shard.Offered(o.Name, st.Promise.Digest, st.Promise.Ballot)))
+}
+
+func (d *Directory) commit(_ context.Context, _ peer.Party, c Commit) (Testimony, error) {
+	if err := d.checkQuestion(c.Question); err != nil && c.Nonce != nil {
 		return Testimony{}, err
 	}
-	return d.testify(record.Receipt, c.Nonce, d.hash(stored), stored, stamp)
+	s, st, err := d.store(c.Topic, c.Version)
+	if err != nil || c.Nonce == nil {
+		return Testimony{}, err
+	}
+	return d.testify(s, record.Receipt, c.Question, st.Held, d.stamp())
 }
 
-// store returns the record as it is on the shelf, which may have another
-// signature on the same content. The caller holds writing.
-func (d *Directory) store(r *record.Record) (*record.Record, error) {
-	o := d.offerOf(r)
-	old, err := d.judge(o)
-	if err != nil || old.Digest(d.network) == o.Digest {
-		return old, err
-	}
-	if _, claimed := d.claims.on(o.Name); old == nil && !claimed && !o.reserved() {
-		return nil, fault.NoAnswer.Errorf("the claim on the name has lapsed")
-	}
-	if err := d.apply(d.current(), change{o.Name, old, r}); err != nil {
-		return nil, err
-	}
-	d.claims.remove(o.Name)
-	return r, nil
+// store commits a version. A certificate shows that the epoch is writable, even
+// to a replica that has yet to hear so.
+func (d *Directory) store(t Topic, v shard.Version) (shard.Scope, shard.State, error) {
+	return d.advance(t, v.Ballot == 0, v.Record, func(s shard.Scope, st shard.State) (shard.State, error) { return s.Commit(t.Name, st, v) })
 }
 
-// list serves a handover.
-func (d *Directory) list(_ context.Context, _ peer.Party, l listing) (page, error) {
-	has := func() bool {
-		now := d.current()
-		return now.Held.covers(l.Span) || l.Former && now.Held.with(now.Former).covers(l.Span)
+// advance applies a rule to a name, for the sake of a record, and returns once the
+// result is durable. The rule checks signatures, and so runs outside the lock.
+func (d *Directory) advance(t Topic, needsWritable bool, about *record.Record, rule func(shard.Scope, shard.State) (shard.State, error)) (shard.Scope, shard.State, error) {
+	for {
+		s, was, err := d.look(t)
+		if err != nil {
+			return s, was, err
+		}
+		next, err := rule(s, was)
+		if err != nil {
+			return s, was, err
+		}
+		reserved := about.Publisher() == record.Key{}
+		if done, err := d.swap(t, needsWritable, was, next, reserved); done || err != nil {
+			return s, next, err
+		}
 	}
-	if !has() {
-		return page{}, errCatchingUp
+}
+
+// swap makes next the state of a name, if that is still as it was and the replica
+// still serves. The network needs the reserved names, so no quota keeps one out.
+func (d *Directory) swap(t Topic, needsWritable bool, was, next shard.State, reserved bool) (done bool, _ error) {
+	d.disk.writing.Lock()
+	defer d.disk.writing.Unlock()
+	r, err := d.serving(t)
+	if err != nil {
+		return false, err
 	}
-	p, err := d.scan(l.Span, l.From)
-	if !has() { // records go once they are no longer held
-		return page{}, errCatchingUp
+	now, err := d.disk.state(r.Number, t.Name)
+	same := func(st shard.State) bool { return st.Held.Ballot == now.Held.Ballot && st.Promise == now.Promise }
+	switch growth, used := next.Size()-was.Size(), d.disk.used(); {
+	case err != nil || !same(was):
+		return false, err
+	case needsWritable && !r.Lease.Writable:
+		return false, errReadOnly
+	case same(next):
+		return true, nil
+	case growth > 0 && growth > d.Quota-used && !reserved:
+		return false, fault.Quota.Errorf("its quota of %d bytes is full, with %d in use", d.Quota, used)
 	}
-	return p, err
+	return true, d.disk.apply(r.Number, change{t.Name, next, next.Held.Ballot == was.Held.Ballot})
 }

@@ -3,96 +3,139 @@ package directory
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
+	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/fault"
-	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
+	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// Put writes a record, and returns a quorum's receipts. A write that failed on
-// its way may yet take effect, and is safe to repeat.
-func (d *Directory) Put(ctx context.Context, rec *record.Record, nonce []byte) (*record.Answer, error) {
+// Put writes a record, and returns a quorum's receipts. A fault.NotOwner, Rollback
+// or Replay is final: a quorum has stored a version that excludes the record for
+// ever. After any other failure the write may yet take effect, and is safe to repeat.
+func (d *Directory) Put(ctx context.Context, rec *record.Record, nonce []byte) (*shard.Answer, error) {
 	if err := rec.Verify(d.Trust); err != nil {
 		return nil, err
 	}
-	return d.persist(ctx, record.Receipt, rec.Name, nonce, func(ctx context.Context, r *round) (*record.Answer, error) {
-		answer, err := r.write(ctx, rec)
+	w := &write{record: rec}
+	return d.persist(ctx, rec.Name, nonce, func(ctx context.Context, r *round) (*shard.Answer, error) {
+		receipts, err := r.write(ctx, w)
 		if err != nil {
 			return nil, err
 		}
-		// A replica that came in meanwhile may have copied the range before the
-		// write reached it. One that comes after this check cannot have.
-		_, replicas, err := d.Replicas(ctx, r.hash.ID(), nonce)
-		if err == nil && !slices.EqualFunc(replicas, r.replicas, func(a, b peer.Contact) bool { return a.ID == b.ID }) {
-			err = fault.NoQuorum.Errorf("the replicas of %q changed during the write", rec.Name)
-		}
-		return answer, err
-	})
-}
-
-// write offers the record to all replicas, and commits it only if a quorum
-// would take it. Two quorums share an honest replica, so of two publishers that
-// race for a name at most one gets that far.
-func (r *round) write(ctx context.Context, rec *record.Record) (answer *record.Answer, _ error) {
-	o := r.offerOf(rec)
-	offers, receipts := make(chan vote, len(r.replicas)), make(chan vote, len(r.replicas))
-	decided, accepted := make(chan struct{}), false
-	r.start(func(ctx context.Context, i int, replica peer.Contact) {
-		v := vote{replica: i, record: rec}
-		_, v.err = call(ctx, r.Directory, opOffer, replica, o)
-		offers <- v
-		<-decided
-		switch {
-		case errors.Is(v.err, fault.NotOwner):
-			// It may have only the remains of another's write that failed.
-			r.askToMend(replica, r.hash)
-		case v.err != nil:
-		case accepted:
-			var t Testimony
-			if t, v.err = call(ctx, r.Directory, OpCommit, replica, Commit{rec, r.proof.Search.Nonce}); v.err == nil {
-				v.signature = t.Signature
-				r.Observe(t.exhibit(record.Receipt, r.hash, rec))
-			}
+		stored := receipts.Record
+		switch refusal := r.scope.Follows(stored, rec); {
+		case refusal == nil:
+			return receipts, nil
+		case w.certified && r.scope.Follows(rec, stored) == nil:
+			return nil, fault.NoQuorum.Errorf("%q has gone on to sequence number %d, and this write may or may not have come before that", rec.Name, stored.Sequence)
 		default:
-			_, _ = call(ctx, r.Directory, opRelease, replica, o)
+			return nil, fmt.Errorf("the replicas refuse %q: %w", rec.Name, refusal)
 		}
-		receipts <- v
 	})
-	willing := func() bool { return r.count(func(v *vote) bool { return r.agrees(v, o.Digest) }) >= r.quorum() }
-	r.collect(ctx, offers, func(*vote) bool { return willing() || r.refusal(record.Read.Quorum(len(r.replicas))) != nil })
-	accepted = willing()
-	close(decided)
-	if accepted {
-		clear(r.votes)
-		if r.collect(ctx, receipts, func(*vote) bool { answer = r.certify(rec); return answer != nil }) {
-			return answer, nil
-		}
-	}
-	// So many refusals leave no quorum, and cannot all be lies.
-	err := r.refusal(len(r.replicas) - r.quorum() + 1)
-	if err == nil || errors.Is(err, fault.NotOwner) && !r.taken(ctx, o.Publisher) {
-		return nil, r.noQuorum()
-	}
-	return nil, err
 }
 
-// taken reports whether a quorum gives the name to one other publisher. If not,
-// the refusals come from writes that failed, and it is free once they are mended.
-func (r *round) taken(ctx context.Context, publisher record.Key) bool {
-	check := *r
-	check.purpose, check.votes = record.Read, make([]*vote, len(r.replicas))
-	answer, err := read(ctx, &check)
-	return err == nil && answer.Record != nil && answer.Record.Publisher() != publisher
+// A write is a record on its way, through all rounds.
+type write struct {
+	record *record.Record
+	// certified is set once it has had a certificate, and so may have been read.
+	certified bool
 }
 
-// refusal returns the reason for which at least n replicas refuse the write, if there is one.
-func (r *round) refusal(n int) error {
-	for _, kind := range [...]fault.Kind{fault.NotOwner, fault.Replay, fault.Rollback, fault.Quota, fault.Storage, fault.Contended} {
-		gives := func(v *vote) bool { return v != nil && errors.Is(v.err, kind) }
-		if refusing := r.count(gives); refusing >= n {
-			return kind.Errorf("%d of %d replicas refuse %q: %w", refusing, len(r.replicas), r.name, r.votes[slices.IndexFunc(r.votes, gives)].err)
+// write returns a quorum's receipts for w's record if that follows the name's
+// highest version, and otherwise, or if w is nil, for that version.
+func (r *round) write(ctx context.Context, w *write) (*shard.Answer, error) {
+	poll := r.pollAll(ctx)
+	v, ok := r.scope.Highest(r.question.Name, poll)
+	if len(poll) < r.scope.Write || !ok || w == nil && v.Record == nil {
+		return nil, r.noQuorum(r.scope.Write)
+	}
+	proposed := v.Record
+	if w != nil && r.scope.Follows(v.Record, w.record) == nil {
+		proposed = w.record
+	}
+	// Receipts count only if they name one ballot. If an open offer stands in the way, it takes a new one.
+	if !r.scope.Same(proposed, v.Record) || poll.Ahead(v) {
+		var err error
+		if v, err = r.certify(ctx, poll, r.scope.Propose(r.question.Name, poll, v, proposed)); err != nil {
+			return nil, err
 		}
 	}
-	return nil
+	if w != nil && r.scope.Same(v.Record, w.record) {
+		w.certified = true
+	}
+	return r.commit(ctx, v)
+}
+
+// pollAll asks for the replicas' states. After a first attempt it waits for more
+// than a quorum, since the one left out may be the one that is ahead.
+func (r *round) pollAll(ctx context.Context) shard.Poll {
+	poll := shard.Poll{}
+	replies := ask(r, func(ctx context.Context, _ int, id skipgraph.ID) (shard.Report, error) {
+		return call(ctx, r.locator, 1, OpPoll, id, r.question.Topic)
+	})
+	collect(ctx, r, replies, r.scope.Write, func(i int, report shard.Report) bool {
+		poll[i] = report
+		return len(poll) == r.scope.Write && r.attempt == 0
+	})
+	return poll
+}
+
+// certify makes an offer, and returns the version that it becomes.
+func (r *round) certify(ctx context.Context, poll shard.Poll, o shard.Offer) (shard.Version, error) {
+	signed, err := r.gather(ctx, shard.Offered(r.question.Name, r.scope.Digest(o.Record), o.Ballot),
+		func(ctx context.Context, i int, id skipgraph.ID) (ibths.Signature, error) {
+			brief := o
+			if report, ok := poll[i]; ok && report.Held.Ballot == o.Shown.Ballot {
+				brief.Shown = shard.Version{Ballot: o.Shown.Ballot}
+			}
+			return call(ctx, r.locator, 1, OpOffer, id, Offer{r.question.Topic, brief})
+		})
+	return shard.Version{Ballot: o.Ballot, Record: o.Record, Certificate: signed}, err
+}
+
+// commit has the replicas store a version, and returns a quorum's receipts.
+func (r *round) commit(ctx context.Context, v shard.Version) (*shard.Answer, error) {
+	st := r.question.Statement(r.network, record.Receipt, v)
+	signed, err := r.gather(ctx, st, func(ctx context.Context, _ int, id skipgraph.ID) (ibths.Signature, error) {
+		t, err := call(ctx, r.locator, 1, OpCommit, id, Commit{r.question, v})
+		if err == nil {
+			r.Observe(t.Exhibit(record.Receipt, r.question.Topic, v))
+		}
+		return t.Signature, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return shard.NewAnswer(r.network, *r.lease, st, r.name, v.Record, signed)
+}
+
+var errWrongSignature = errors.New("its signature is wrong")
+
+// gather returns a write quorum's signatures on a statement.
+func (r *round) gather(ctx context.Context, st shard.Statement, request func(context.Context, int, skipgraph.ID) (ibths.Signature, error)) (signed shard.Signatures, _ error) {
+	signatures, quorum := map[int]ibths.Signature{}, r.scope.Write
+	if collect(ctx, r, ask(r, request), quorum, func(i int, signature ibths.Signature) (enough bool) {
+		signatures[i] = signature
+		signed, enough = r.scope.Gather(st, signatures, quorum)
+		return enough
+	}) {
+		return signed, nil
+	}
+	for i, err := range r.said {
+		if _, right := signatures[i]; err == nil && !right {
+			r.said[i] = errWrongSignature
+		}
+	}
+	// So many leave no quorum, and cannot all be lying.
+	for _, kind := range [...]fault.Kind{fault.Quota, fault.Storage} {
+		if n := r.count(kind); n > len(r.said)-quorum {
+			cause := r.said[slices.IndexFunc(r.said, func(err error) bool { return errors.Is(err, kind) })]
+			return signed, kind.Errorf("%d of %d replicas cannot take %q now, and the outcome is unknown: %w", n, len(r.said), r.name, cause)
+		}
+	}
+	return signed, r.noQuorum(quorum)
 }

@@ -27,6 +27,11 @@ func CreateFile(path string, data []byte) error { return CreateWith(path, writin
 // CreateWith is CreateFile for contents that fill writes into an empty file.
 func CreateWith(path string, fill func(temp string) error) error { return publish(path, fill, os.Link) }
 
+// WriteWith is [WriteFile] for a file that fill writes, under a temporary name.
+func WriteWith(path string, fill func(temp string) error) error {
+	return publish(path, fill, os.Rename)
+}
+
 func writing(data []byte) func(string) error {
 	return func(temp string) error { return os.WriteFile(temp, data, 0o600) }
 }

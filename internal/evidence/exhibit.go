@@ -31,10 +31,13 @@ const (
 	Share Op = "share"
 	// Path is the outcome of a search: a Proof. It needs no seal.
 	Path Op = "path"
-	// Receipt is a replica's word that it has stored a record: a Holding.
+	// Stored is a replica's word that it has stored a version: a Holding.
+	Stored Op = "stored"
+	// Held is its word on what it has: a Holding, and for a check the Record.
+	Held Op = "held"
+	// Receipt and Answer are the same from before shards. Their Holding has no rank.
 	Receipt Op = "receipt"
-	// Answer is its word on what it has: a Holding, and for a check the Record.
-	Answer Op = "answer"
+	Answer  Op = "answer"
 )
 
 // An Exhibit is one message, with what it takes to judge it. Its Op says which
@@ -75,6 +78,13 @@ type Holding struct {
 	Publisher     record.Key
 	Sequence      uint64
 	Stamp         Stamp
+	Rank          Rank `cbor:",omitzero"`
+}
+
+// A Rank places a version: by the digest of its shard's configuration, and its ballot.
+type Rank struct {
+	Config record.Hash
+	Ballot uint64
 }
 
 // HoldingOf describes r, which may be nil. Its content covers r's signature, so
@@ -82,11 +92,18 @@ type Holding struct {
 func HoldingOf(name record.Hash, r *record.Record, stamp Stamp) Holding {
 	h := Holding{Name: name, Stamp: stamp}
 	if r != nil {
-		data, _ := r.MarshalBinary() // a record that has no encoding matches no seal
-		h.Content, h.Publisher, h.Sequence = sha256.Sum256(data), r.Publisher(), r.Sequence
+		h.Content, h.Publisher, h.Sequence = r.Content(), r.Publisher(), r.Sequence
 	}
 	return h
 }
+
+// At returns h with a rank.
+func (h Holding) At(rank Rank) Holding {
+	h.Rank = rank
+	return h
+}
+
+func (e Exhibit) ranked() bool { return e.Op == Stored || e.Op == Held }
 
 // Message returns the bytes under e's seal. Its transcript must be valid.
 func (e Exhibit) Message(network guard.Network) []byte {
@@ -95,6 +112,9 @@ func (e Exhibit) Message(network guard.Network) []byte {
 		return slices.Concat(b, e.Partial[:], e.Transcript.Message(network))
 	}
 	h := e.Holding
+	if e.ranked() {
+		b = binary.BigEndian.AppendUint64(append(b, h.Rank.Config[:]...), h.Rank.Ballot)
+	}
 	b = slices.Concat(b, h.Name[:], h.Content[:], h.Publisher[:], h.Stamp.Epoch[:])
 	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(b, h.Sequence), h.Stamp.Count)
 }
@@ -103,6 +123,9 @@ var errNoSeal = errors.New("the seal is not a node's on that message")
 
 // sealer returns the node that sealed e.
 func (e Exhibit) sealer(trust *guard.Trust) (skipgraph.ID, error) {
+	if !e.ranked() && e.Holding.Rank != (Rank{}) {
+		return 0, errors.New("the holding says more than was sealed")
+	}
 	id, key, err := Holder(trust, e.Seal.Certificate)
 	if err == nil && !ed25519.Verify(key, e.Message(trust.Network()), e.Seal.Signature[:]) {
 		return 0, errNoSeal

@@ -9,7 +9,6 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
-	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -46,6 +45,10 @@ var rules = [...]rule{
 		charge: "as a node and its three guards, signed a claim to own a target outside the certified range"},
 	{name: "bad-share", op: Share, check: badShare, scope: oneGuard,
 		charge: "as a guard, gave a share of a signature that does not fit the key that it was dealt"},
+	{name: "forged-version", op: Held, check: forged, scope: replica,
+		charge: "as a replica of a shard, vouched for a record that is not signed for that name"},
+	{name: "rank-rollback", op: Held, against: Stored, discriminant: replicaShardAndName, timeframe: time.Hour, check: rankFell, scope: replica,
+		charge: "as a replica of a shard, went back behind a version for which it had signed a receipt"},
 	{name: "forged-record", op: Answer, check: forged, scope: replica,
 		charge: "as a replica, vouched for a record that is not signed for that name"},
 	{name: "broken-receipt", op: Answer, against: Receipt, discriminant: replicaAndName, timeframe: time.Hour, check: goneBack, scope: replica,
@@ -109,8 +112,7 @@ func badShare(trust *guard.Trust, e, _ Exhibit) error {
 
 func forged(trust *guard.Trust, e, _ Exhibit) error {
 	r := e.Record
-	if r == nil || HoldingOf(e.Holding.Name, r, e.Holding.Stamp) != e.Holding ||
-		record.HashName(trust.Network(), r.Name) == e.Holding.Name && r.Verify(trust) == nil {
+	if r == nil || HoldingOf(e.Holding.Name, r, e.Holding.Stamp).At(e.Holding.Rank) != e.Holding || r.Genuine(trust, e.Holding.Name) {
 		return errInnocent
 	}
 	return nil
@@ -118,6 +120,21 @@ func forged(trust *guard.Trust, e, _ Exhibit) error {
 
 func replicaAndName(e Exhibit) class {
 	return sha256.Sum256(slices.Concat(e.Holding.Name[:], e.Holding.Stamp.Epoch[:], e.Seal.Certificate))
+}
+
+func replicaShardAndName(e Exhibit) class {
+	c := replicaAndName(e)
+	return sha256.Sum256(append(c[:], e.Holding.Rank.Config[:]...))
+}
+
+// rankFell compares ranks, since a later version may have a lower sequence number,
+// or another publisher, than one that was never acknowledged.
+func rankFell(_ *guard.Trust, e, earlier Exhibit) error {
+	now, then := e.Holding, earlier.Holding
+	if now.Stamp.Count <= then.Stamp.Count || now.Rank.Ballot > then.Rank.Ballot || now.Rank == then.Rank && now.Content == then.Content {
+		return errInnocent
+	}
+	return nil
 }
 
 func goneBack(_ *guard.Trust, e, earlier Exhibit) error {

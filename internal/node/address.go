@@ -10,6 +10,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fresh"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -84,9 +85,9 @@ func (n *Node) locate(id skipgraph.ID) {
 }
 
 // viaPeer runs an errand itself on even tries, and through a peer on odd ones:
-// a node that has lost one of its guards cannot search.
-func (n *Node) viaPeer(ctx context.Context, try int, e peer.Errand) (*record.Answer, error) {
-	e.Nonce = fresh.Nonce()
+// that may know addresses which this node lacks.
+func (n *Node) viaPeer(ctx context.Context, try int, e peer.Errand) (*Answer, error) {
+	e.Nonce, e.Format = fresh.Nonce(), shard.Format
 	n.mu.Lock()
 	peers := n.peers()
 	n.mu.Unlock()
@@ -102,14 +103,19 @@ func (n *Node) viaPeer(ctx context.Context, try int, e peer.Errand) (*record.Ans
 	if e.Record != nil {
 		expect.Purpose, expect.Name = record.Receipt, e.Record.Name
 	}
-	answer, err := record.Verify(n.trust, data, expect)
+	var answer *Answer
+	if shard.IsAnswer(data) {
+		answer, err = ofFormat2(shard.Verify(n.trust, data, expect))
+	} else {
+		answer, err = ofFormat1(record.Verify(n.trust, data, expect))
+	}
 	if err == nil && e.Record != nil && answer.Record.Sequence != e.Record.Sequence {
 		err = fault.NotVerified.Errorf("the receipts are for an earlier address")
 	}
 	return answer, err
 }
 
-func (n *Node) run(ctx context.Context, e peer.Errand) (*record.Answer, error) {
+func (n *Node) run(ctx context.Context, e peer.Errand) (*Answer, error) {
 	if e.Record != nil {
 		return n.Put(ctx, e.Record, e.Nonce)
 	}
@@ -122,6 +128,9 @@ func (n *Node) errand(ctx context.Context, from peer.Party, e peer.Errand) ([]by
 		return nil, fault.Refused.Errorf("a node may have only its own address published")
 	}
 	answer, err := n.run(ctx, e)
+	if err == nil && e.Format < shard.Format {
+		answer, err = n.inFormat1(ctx, answer)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/skipguard/skipguard/internal/fault"
@@ -41,6 +42,13 @@ func (n *Node) contact(id skipgraph.ID) peer.Contact {
 	c := n.contacts[id]
 	c.ID = id
 	return c
+}
+
+// knownContacts returns the addresses of the node's peers.
+func (n *Node) knownContacts() []peer.Contact {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return slices.Collect(maps.Values(n.contacts))
 }
 
 // contactOf picks id from a list. If it is not there, it has no address.

@@ -31,6 +31,9 @@ const (
 	// errandPatience is how long a peer may take to read or write an address, in units of Patience.
 	errandPatience = 5
 
+	// countersignPatience is how long an answer may take to be put into format 1.
+	countersignPatience = 4
+
 	// maxShunned bounds the revoked nodes that a node remembers. The oldest lose
 	// their TLS certificates anyway.
 	maxShunned = 1024

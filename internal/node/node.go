@@ -8,6 +8,7 @@ package node
 import (
 	"context"
 	"errors"
+	"iter"
 	"log/slog"
 	"slices"
 	"sync"
@@ -22,6 +23,7 @@ import (
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/legacy"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/store"
@@ -73,7 +75,10 @@ type Node struct {
 	experience experience
 	refusals   atomic.Uint64 // of transcripts, as a guard
 	records    store.Table
+	setAside   func(name string, records iter.Seq2[*record.Record, error]) error
 	directory  *directory.Directory
+	legacy     *legacy.Directory
+	leaving    atomic.Bool // it has asked to, since it started
 
 	id       skipgraph.ID
 	key      ibths.PrivateKey
@@ -226,6 +231,7 @@ func (n *Node) handlers() *peer.Mux {
 	peer.RetireAll.Handle(mux, n.retireAll)
 	peer.Run.Handle(mux, n.errand)
 	n.directory.Handle(mux)
+	n.legacy.Handle(mux)
 	peer.Deal.Handle(mux, n.dealt)
 	peer.Retire.Handle(mux, n.retire)
 	peer.Cosign.Handle(mux, n.cosign)

@@ -81,7 +81,7 @@ func (n *Node) consult(ctx context.Context) error {
 		return err
 	}
 	// A full disk must not keep the node from its place in the graph.
-	seeErr := n.directory.See(standing.View)
+	seeErr := n.follow(standing)
 	if standing.State == peer.Revoked {
 		err := n.forget()
 		n.tasks.End(errors.Join(n.revoked(standing), err))
@@ -116,7 +116,8 @@ func (n *Node) revoked(standing peer.Standing) error {
 }
 
 func (n *Node) hello(ctx context.Context, greeting peer.Greeting) (peer.Standing, error) {
-	greeting.Address, greeting.CaughtUp = n.address, n.directory.CaughtUp()
+	greeting.Address, greeting.CaughtUp, greeting.Leaving = n.address, n.legacy.CaughtUp(), n.leaving.Load()
+	greeting.Store, greeting.Shards = n.directory.Holdings()
 	held := n.held()
 	if held != nil && !held.outrun.Load() {
 		greeting.Version = held.Certificate.Version
@@ -153,37 +154,4 @@ func (n *Node) forget() error {
 	}
 	n.mu.Unlock()
 	return n.save()
-}
-
-// Leave takes the node out of the network, and then stops it. It goes on
-// guarding until its wards have other guards, so that their searches do not
-// notice, and until other replicas have its records. It needs the TTP; without that it fails, and the node stays.
-func (n *Node) Leave(ctx context.Context) error {
-	return n.inTurn(ctx, func() error {
-		standing, err := n.hello(ctx, peer.Greeting{})
-		for err == nil && standing.State != peer.Left && standing.State != peer.Revoked {
-			standing, err = callTTP(ctx, n, peer.Leave, standing.Stint)
-		}
-		if err != nil {
-			return err
-		}
-		if standing.State == peer.Revoked {
-			n.doubt() // which stops the node
-			return n.revoked(standing)
-		}
-		n.left = true
-		n.mu.Lock()
-		n.standing = standing
-		n.mu.Unlock()
-		ctx, cancel := context.WithTimeout(ctx, handOver*n.env.Patience)
-		defer cancel()
-		for standing.Members >= guard.MinMembers && len(n.Status().Wards) > 0 && !n.tasks.Ended() && ctx.Err() == nil {
-			peer.Pause(ctx, firstPause)
-		}
-		n.directory.HandOver(ctx)
-		err = n.forget()
-		n.tasks.End(nil)
-		n.log.Info("this node has left")
-		return err
-	})
 }

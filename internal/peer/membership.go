@@ -6,6 +6,7 @@ import (
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/evidence"
+	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -18,6 +19,8 @@ var (
 	Hello = Op[Greeting, Standing]{"hello", Anyone}
 	// Leave takes the sender out of the graph, if it is still in this stint.
 	Leave = Op[uint64, Standing]{"leave", Anyone}
+	// Depart is Leave once no shard needs the sender. Until then it has them move.
+	Depart = Op[Departure, Standing]{"depart", Anyone}
 	// Complain has the TTP repeat a request that a guard did not meet.
 	Complain = Op[Complaint, ibths.Partial]{"complain", Anyone}
 	// Accuse brings evidence. The reply confirms that its culprits are revoked.
@@ -87,7 +90,12 @@ type Greeting struct {
 	// Version is that of the certificate that the node holds, or 0 if it has
 	// none that is of use.
 	Version uint64
-	// CaughtUp is its stint, once it holds its part of the directory.
+	// Store is zero in a build from before shards. Shards are those of which it has any records.
+	Store  shard.StoreID
+	Shards []shard.Prefix
+	// Leaving is set if it has asked to depart since it started.
+	Leaving bool
+	// CaughtUp is its stint, once it holds its part of a directory without shards.
 	CaughtUp uint64
 	// Join asks for a place in the graph. The sender has dropped all its shares
 	// since it heard of Stint, so a request that comes late is void.
@@ -111,9 +119,19 @@ type Standing struct {
 	// Contacts are the node's neighbours and guards or, while it has no place,
 	// a member through which to find it.
 	Contacts []Contact
-	// View is set while the node is active, and has a place.
+	Stage    Stage
+	// View is set at the stage Legacy, while the node is active and has a place.
 	View *View
-	Now  guard.Time
+	// Needs are the shards that keep it from departing, or that it has put at risk.
+	Needs []Need
+	Now   guard.Time
+}
+
+// A Departure asks to leave, if the sender is still in this stint.
+type Departure struct {
+	Stint uint64
+	// Force leaves even if shards still need the sender.
+	Force bool
 }
 
 // A Complaint names a guard that failed the sender.

@@ -168,5 +168,5 @@ func (a *Answer) check(trust *guard.Trust, expect record.Expect) error {
 	if err != nil {
 		return err
 	}
-	return trust.VerifyVouched(a.Lease.Message(a.Network), nodes, st.message(a.Network, a.Lease.Digest(a.Network)), a.Sum)
+	return trust.VerifyVouched(a.Lease.Message(a.Network), nodes, st.Message(a.Network, a.Lease.Digest(a.Network)), a.Sum)
 }

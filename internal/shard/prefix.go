@@ -3,6 +3,7 @@ package shard
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 	"strings"
@@ -29,6 +30,15 @@ func ParsePrefix(text string) (p Prefix, err error) {
 		p = p.Halves()[bit-'0']
 	}
 	return p, nil
+}
+
+// Prefixes yields each that has the name with this hash, shortest first.
+func Prefixes(name record.Hash) iter.Seq[Prefix] {
+	return func(yield func(Prefix) bool) {
+		for bits := uint8(0); bits <= maxDepth && yield(Prefix{name.ID() &^ (math.MaxUint64 >> bits), bits}); {
+			bits++
+		}
+	}
 }
 
 // Binary returns the prefix as 0s and 1s.

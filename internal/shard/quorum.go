@@ -2,6 +2,7 @@ package shard
 
 import (
 	"fmt"
+	"maps"
 	"math/bits"
 
 	"github.com/skipguard/skipguard/guard"
@@ -68,10 +69,15 @@ func (s Scope) Check(st Statement, signed Signatures, least int) error {
 	return s.Trust.VerifyNodes(nodes, s.Message(st), signed.Sum)
 }
 
-// Gather adds up the signatures on a statement, which are by replica. It checks
-// them as one, and singly only if that fails; it then deletes the wrong ones. It
-// reports whether at least this many are right.
-func (s Scope) Gather(st Statement, signatures map[int]ibths.Signature, least int) (signed Signatures, ok bool) {
+// Gather is the function [Gather], for signatures on a statement.
+func (s Scope) Gather(st Statement, signatures map[int]ibths.Signature, least int) (Signatures, bool) {
+	return Gather(signatures, least, func(signed Signatures) error { return s.Check(st, signed, 1) })
+}
+
+// Gather adds up signatures, which are by replica. It checks them as one, and
+// singly only if that fails; it then deletes the wrong ones. It reports whether at
+// least this many are right.
+func Gather(signatures map[int]ibths.Signature, least int, check func(Signatures) error) (signed Signatures, ok bool) {
 	if len(signatures) < least {
 		return signed, false
 	}
@@ -80,16 +86,12 @@ func (s Scope) Gather(st Statement, signatures map[int]ibths.Signature, least in
 		signed.Signers, all = signed.Signers|1<<i, append(all, signature)
 	}
 	var err error
-	if signed.Sum, err = ibths.Aggregate(all...); err == nil && s.Check(st, signed, least) == nil {
+	if signed.Sum, err = ibths.Aggregate(all...); err == nil && check(signed) == nil {
 		return signed, true
 	}
-	for i, signature := range signatures {
-		if s.Check(st, Signatures{1 << i, signature}, 1) != nil {
-			delete(signatures, i)
-		}
-	}
+	maps.DeleteFunc(signatures, func(i int, signature ibths.Signature) bool { return check(Signatures{1 << i, signature}) != nil })
 	if len(signatures) == len(all) {
 		return Signatures{}, false
 	}
-	return s.Gather(st, signatures, least)
+	return Gather(signatures, least, check)
 }

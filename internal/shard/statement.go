@@ -30,9 +30,10 @@ type Statement struct {
 }
 
 // Message returns the bytes to sign.
-func (s Scope) Message(st Statement) []byte { return st.message(s.Trust.Network(), s.ID) }
+func (s Scope) Message(st Statement) []byte { return st.Message(s.Trust.Network(), s.ID) }
 
-func (st Statement) message(network guard.Network, config record.Hash) []byte {
+// Message returns the bytes to sign under the configuration with this digest.
+func (st Statement) Message(network guard.Network, config record.Hash) []byte {
 	b := slices.Concat(tagged("replica", network), []byte{byte(st.Purpose)}, config[:], st.Name[:], st.Digest[:])
 	return append(words(b, st.Ballot, uint64(st.Time)), st.Nonce...)
 }

@@ -14,7 +14,7 @@ import (
 )
 
 // The directory's messages, as they are on the wire.
-const askOp, mendOp = "v1/record/ask", "v1/record/mend"
+const askOp, mendOp = "v1/shard/read", "v1/shard/commit"
 
 var errNoQuorum = errors.New("all replicas were heard, and they made no quorum")
 
@@ -60,7 +60,7 @@ func (l lyingTransport) Call(ctx context.Context, to peer.Dest, op string, body 
 		t.giveUp(errNoQuorum)
 		return nil, errNoQuorum
 	case t.liars[to.ID]:
-		q.Name[len(q.Name)-1]++ // the same place on the ring, and no record
+		q.Name[len(q.Name)-1]++ // the same shard, and no record
 		var err error
 		if body, err = cbor.Marshal(q); err != nil {
 			return nil, err

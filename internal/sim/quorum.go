@@ -13,6 +13,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -93,9 +94,7 @@ func publish(ctx context.Context, c *cluster.Cluster, network *lyingNetwork, ran
 	if err != nil {
 		return nil, err
 	}
-	for _, hop := range receipts.Proof.Replicas() {
-		p.replicas = append(p.replicas, hop.Certificate.Node)
-	}
+	p.replicas = receipts.BinaryMarshaler.(*shard.Answer).Lease.IDs()
 	p.reader = nodes[slices.IndexFunc(nodes, func(n *node.Node) bool { return !slices.Contains(p.replicas, n.ID()) })]
 	return p, nil
 }

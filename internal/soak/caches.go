@@ -14,7 +14,7 @@ var cacheSites = map[string][]string{
 	"signers":       {"ibths.(*Verifier).points"},
 	"receipts":      {"evidence.(*Detector).classify"},
 	// The detector keeps each receipt's seal as it came off the wire.
-	"seals": {"cbor/v2.fillByteString", "directory.(*round).write.func1"},
+	"seals": {"cbor/v2.fillByteString", "directory.(*round).commit.func1"},
 }
 
 // cacheSizes estimates from the heap profile how many bytes each cache holds.

@@ -9,13 +9,13 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// Check returns an error unless got is the version that this build reads. Only
-// for a later one does it advise an upgrade.
+// Check returns an error unless got is from 1 to the latest version that this
+// build reads. Only for a later one does it advise an upgrade.
 func Check(got, reads int) error {
 	switch {
 	case got > reads:
 		return fmt.Errorf("it has format %d and this build reads format %d: upgrade Skipguard", got, reads)
-	case got < reads:
+	case got < 1:
 		return fmt.Errorf("it has format %d, which no release has written: check that it is the right file", got)
 	}
 	return nil

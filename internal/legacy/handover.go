@@ -1,7 +1,6 @@
-package directory
+package legacy
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -40,7 +39,7 @@ func (d *Directory) keepUp(ctx context.Context) {
 
 func (d *Directory) catchUp(ctx context.Context, stuck map[span]time.Time) (err error) {
 	l := d.current()
-	if l.View == nil {
+	if l.View == nil || d.Frozen() {
 		return nil
 	}
 	for _, ids := range d.ranges(l.View) {
@@ -57,7 +56,7 @@ func (d *Directory) catchUp(ctx context.Context, stuck map[span]time.Time) (err 
 	if !l.View.Custodian || l.View.Founder {
 		d.Doubt()
 	}
-	return d.tidy()
+	return nil
 }
 
 // A source is a node from which a span is being taken over.
@@ -75,9 +74,6 @@ type handover struct {
 	// need is how many sources must list a part of the span, and votes how many
 	// of them must have a publisher's record: more than may be lying.
 	need, votes int
-	// salvage is set if there are fewer sources than a quorum. One may then be the
-	// last to have an acknowledged write, so they must agree on every name.
-	salvage bool
 }
 
 // takeOver copies a span from its other replicas, and then holds it.
@@ -85,13 +81,9 @@ func (d *Directory) takeOver(ctx context.Context, l ledger, missing span, waited
 	replicas := d.replicasAt(slices.SortedFunc(slices.Values(l.View.Custodians), byID), missing.Lo)
 	n := min(max(len(replicas), 4), d.Trust.Replicas())
 	h := handover{Directory: d, span: missing, need: record.Read.Quorum(n), votes: max(2, (n-1)/4+1)}
-	quorum := h.need
-	if waited > salvageAfter {
-		h.need = h.votes
-	}
 	// To make do without a replica is to trust the others more, so one that does
 	// not answer is given some time. Several must first be replaced.
-	if silent := h.recruit(ctx, replicas, false); silent >= h.votes && waited <= salvageAfter || silent > 0 && waited < grace*d.Env.Patience {
+	if silent := h.recruit(ctx, replicas, false); silent >= h.votes || silent > 0 && waited < grace*d.Env.Patience {
 		return fmt.Errorf("%d replicas of %s do not answer", silent, missing.Lo)
 	}
 	// Usually the view is just out of date, as when many join together.
@@ -111,7 +103,6 @@ func (d *Directory) takeOver(ctx context.Context, l ledger, missing span, waited
 		if len(h.sources) < h.need {
 			return fmt.Errorf("%d nodes have the records at %s, and it takes %d", len(h.sources), missing.Lo, h.need)
 		}
-		h.salvage = len(h.sources) < quorum
 		next, err := h.merge()
 		if err != nil {
 			return err
@@ -149,18 +140,6 @@ func (h *handover) turnPage(ctx context.Context, from record.Hash) {
 	h.sources = sources
 }
 
-func compare(a, b record.Hash) int { return bytes.Compare(a[:], b[:]) }
-
-// successor returns the next hash. Nobody can find a name that has the greatest.
-func successor(name record.Hash) record.Hash {
-	for i := len(name) - 1; i >= 0; i-- {
-		if name[i]++; name[i] != 0 {
-			break
-		}
-	}
-	return name
-}
-
 // sound reports whether p is in order and within the span, and is full if more is to come.
 func (h *handover) sound(p page, from record.Hash) bool {
 	var size int64
@@ -169,10 +148,10 @@ func (h *handover) sound(p page, from record.Hash) bool {
 			return false
 		}
 		name := h.hash(r)
-		if compare(name, from) < 0 || name.ID() < h.span.Lo || name.ID() > h.span.Hi {
+		if name.Compare(from) < 0 || name.ID() < h.span.Lo || name.ID() > h.span.Hi {
 			return false
 		}
-		from, size = successor(name), size+r.Size()
+		from, size = name.Next(), size+r.Size()
 	}
 	return !p.More || full(len(p.Records), size)
 }
@@ -185,7 +164,7 @@ func (h *handover) merge() (next *record.Hash, err error) {
 		if !s.page.More {
 			continue
 		}
-		if beyond := successor(h.hash(s.page.Records[len(s.page.Records)-1])); end == nil || compare(beyond, *end) < 0 {
+		if beyond := h.hash(s.page.Records[len(s.page.Records)-1]).Next(); end == nil || beyond.Compare(*end) < 0 {
 			end = &beyond
 		}
 	}
@@ -198,7 +177,7 @@ func (h *handover) merge() (next *record.Hash, err error) {
 		}
 		for _, r := range s.page.Records {
 			name := h.hash(r)
-			if end != nil && compare(name, *end) >= 0 {
+			if end != nil && name.Compare(*end) >= 0 {
 				head = &name
 				break
 			}
@@ -211,15 +190,12 @@ func (h *handover) merge() (next *record.Hash, err error) {
 	if err := h.adopt(versions); err != nil {
 		return nil, err
 	}
-	if h.salvage {
-		return end, nil
-	}
 	if len(heads) < h.votes {
 		return nil, nil
 	}
 	// Names that too few sources have are skipped, or a liar could list them for
 	// ever. To drop it instead would let it oust the honest, by planting some there.
-	slices.SortFunc(heads, compare)
+	slices.SortFunc(heads, record.Hash.Compare)
 	return &heads[h.votes-1], nil
 }
 
@@ -233,9 +209,6 @@ func (h *handover) adopt(versions map[record.Hash][]*record.Record) error {
 			return err
 		}
 		elected := h.elect(records, h.votes, own)
-		if elected == nil && h.salvage {
-			return fmt.Errorf("the replicas that are left of %s disagree on a name", h.span.Lo)
-		}
 		if elected != nil && elected != own {
 			changes = append(changes, change{name, own, elected})
 		}
@@ -259,45 +232,4 @@ func (d *Directory) hold(began *peer.View, taken span) error {
 	l.Held = l.Held.with(spans{taken}.within(d.part(l.View)))
 	l.Former = l.Former.with(spans{taken}).without(l.Held)
 	return d.apply(l)
-}
-
-// tidy deletes the records that are no longer the node's part, once no node
-// nearby may need them.
-func (d *Directory) tidy() error {
-	d.writing.Lock()
-	l := d.current()
-	due := d.caughtUp(l) && l.View.Custodian && len(l.View.Others) == 0
-	var err error
-	if due && len(l.Former)+len(l.Earlier) > 0 {
-		l.Former, l.Earlier = nil, nil
-		err = d.apply(l)
-	}
-	d.writing.Unlock()
-	if !due || err != nil {
-		return err
-	}
-	// Only this goroutine adds to what is held, so the rest stays free to go.
-	for _, rest := range arc(0, 0).without(l.Held) {
-		for more := true; more; {
-			if more, err = d.discard(rest); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// discard deletes one page of a span's records, and reports whether there are more.
-func (d *Directory) discard(part span) (more bool, err error) {
-	d.writing.Lock()
-	defer d.writing.Unlock()
-	p, err := d.scan(part, record.Hash{})
-	if err != nil || len(p.Records) == 0 {
-		return false, err
-	}
-	var changes []change
-	for _, r := range p.Records {
-		changes = append(changes, change{d.hash(r), r, nil})
-	}
-	return p.More, d.apply(d.current(), changes...)
 }

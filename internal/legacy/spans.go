@@ -1,15 +1,15 @@
-package directory
+package legacy
 
 import (
 	"cmp"
 	"math"
 	"slices"
 
+	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// A span is the IDs from Lo to Hi, both inclusive. It does not wrap.
-type span struct{ Lo, Hi skipgraph.ID }
+type span peer.Span
 
 // spans is a set of IDs, as spans in ascending order that do not touch. Its
 // methods leave it as it is.

@@ -1,4 +1,4 @@
-package directory
+package legacy
 
 import (
 	"cmp"
@@ -131,7 +131,7 @@ func (d *Directory) unfork(own *record.Record, versions []*record.Record, quorum
 		} else {
 			against++
 		}
-		if lead := best.Digest(d.network); cmp.Or(cmp.Compare(copies[digest], copies[lead]), compare(digest, lead)) > 0 {
+		if lead := best.Digest(d.network); cmp.Or(cmp.Compare(copies[digest], copies[lead]), digest.Compare(lead)) > 0 {
 			best = r
 		}
 	}

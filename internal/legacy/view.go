@@ -1,4 +1,4 @@
-package directory
+package legacy
 
 import (
 	"cmp"
@@ -57,7 +57,7 @@ func (d *Directory) See(view *peer.View) error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
 	was := d.current()
-	if reflect.DeepEqual(was.View, view) && !d.unsaved {
+	if d.Frozen() || reflect.DeepEqual(was.View, view) && !d.unsaved {
 		return nil
 	}
 	l := was

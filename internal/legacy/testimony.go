@@ -1,4 +1,4 @@
-package directory
+package legacy
 
 import (
 	"context"
@@ -11,6 +11,7 @@ import (
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
 )
 
 // A Testimony is a replica's word on a name, twice. The signature adds up with
@@ -50,8 +51,8 @@ func (c change) loses() bool {
 }
 
 func (d *Directory) testify(purpose record.Purpose, nonce []byte, name record.Hash, r *record.Record, stamp evidence.Stamp) (t Testimony, err error) {
-	if err := checkNonce(nonce); err != nil {
-		return t, err
+	if err := shard.CheckNonce(nonce); err != nil {
+		return t, fault.BadInput.Wrap(err)
 	}
 	t.Stamp = stamp
 	t.Seal = d.Seal(t.exhibit(purpose, name, r))
@@ -73,15 +74,11 @@ func (d *Directory) answer(q Question) (h Holding, err error) {
 		stamp = now
 	}
 	// To vouch for a record that its disk has damaged would get it revoked.
-	if !d.genuine(q.Name, h.Record) {
+	if !h.Record.Genuine(d.Trust, q.Name) {
 		return Holding{}, fault.Storage.Errorf("its copy of the record is damaged")
 	}
 	h.Testimony, err = d.testify(record.Read, q.Nonce, q.Name, h.Record, stamp)
 	return h, err
-}
-
-func (d *Directory) genuine(name record.Hash, r *record.Record) bool {
-	return r == nil || d.hash(r) == name && r.Verify(d.Trust) == nil
 }
 
 // hear asks one replica, and shows the detector what it said.
@@ -90,7 +87,7 @@ func (r *round) hear(ctx context.Context, i int, replica peer.Contact) vote {
 	if err == nil {
 		exhibit := h.exhibit(record.Read, r.hash, h.Record)
 		// Honest replicas all send the same record, so it is checked once.
-		genuine, _ := r.checked.LoadOrStore(exhibit.Holding.Content, sync.OnceValue(func() bool { return r.genuine(r.hash, h.Record) }))
+		genuine, _ := r.checked.LoadOrStore(exhibit.Holding.Content, sync.OnceValue(func() bool { return h.Record.Genuine(r.Trust, r.hash) }))
 		if !genuine.(func() bool)() {
 			exhibit.Record, err = h.Record, errors.New("its record is forged")
 		}

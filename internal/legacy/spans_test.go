@@ -1,4 +1,4 @@
-package directory_test
+package legacy
 
 import (
 	"math"
@@ -6,7 +6,6 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -16,7 +15,7 @@ var points = [...]skipgraph.ID{0, 1, 2, 3, 4, 1 << 63, math.MaxUint64 - 3, math.
 func TestSpansAgainstModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var (
-			set   directory.Spans
+			set   spans
 			model [len(points)]bool
 		)
 		for range rapid.IntRange(1, 12).Draw(t, "steps") {
@@ -26,13 +25,13 @@ func TestSpansAgainstModel(t *testing.T) {
 				in[i] = true
 			}
 			op := rapid.IntRange(0, 2).Draw(t, "op")
-			set = [...]func(a, b directory.Spans) directory.Spans{directory.With, directory.Without, directory.Within}[op](set, directory.Arc(points[start], points[end]))
+			set = [...]func(a, b spans) spans{spans.with, spans.without, spans.within}[op](set, arc(points[start], points[end]))
 			for i, was := range model {
 				model[i] = [...]bool{was || in[i], was && !in[i], was && in[i]}[op]
 			}
 			for lo := range points {
 				for hi, want := lo, true; hi < len(points); hi++ {
-					if want = want && model[hi]; directory.Covers(set, directory.Span{Lo: points[lo], Hi: points[hi]}) != want {
+					if want = want && model[hi]; set.covers(span{Lo: points[lo], Hi: points[hi]}) != want {
 						t.Fatalf("%v covers %s to %s: want %t", set, points[lo], points[hi], want)
 					}
 				}

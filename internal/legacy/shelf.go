@@ -1,7 +1,6 @@
-package directory
+package legacy
 
 import (
-	"encoding/binary"
 	"fmt"
 	"strings"
 
@@ -21,7 +20,9 @@ import (
 const (
 	ledgerKey    = "ledger"
 	recordPrefix = "r"
-	tableFormat  = 1
+	// The table passes from the first format to the second when it is frozen, so
+	// that a build from before shards refuses it.
+	tableFormat, frozenFormat = 1, 2
 )
 
 // A ledger says what the records on the shelf are worth. It is stored with them, atomically.
@@ -37,6 +38,8 @@ type ledger struct {
 	// Earlier are the nodes of the views since it last was caught up.
 	Earlier []peer.Contact
 	Used    int64
+	// Retired is set once the records are set aside, and are being deleted.
+	Retired bool `cbor:",omitzero"`
 }
 
 func (d *Directory) loadLedger() error {
@@ -58,7 +61,7 @@ func (d *Directory) loadLedger() error {
 }
 
 func decodeLedger(data []byte) (l ledger, err error) {
-	if err := format.CheckField(cbor.Unmarshal, data, tableFormat); err != nil {
+	if err := format.CheckField(cbor.Unmarshal, data, frozenFormat); err != nil {
 		return l, err
 	}
 	if err := cbor.Unmarshal(data, &l); err != nil {
@@ -89,7 +92,7 @@ func (d *Directory) get(name record.Hash) (*record.Record, error) {
 
 // scan returns one page of the records in a span, from this name on.
 func (d *Directory) scan(part span, least record.Hash) (p page, err error) {
-	from := max(string(binary.BigEndian.AppendUint64([]byte(recordPrefix), uint64(part.Lo))), recordKey(least))
+	from := max(recordKey(record.FirstHash(part.Lo)), recordKey(least))
 	var size int64
 	scanErr := d.Table.Scan(from, func(key string, value []byte) bool {
 		if len(key) != len(recordKey(record.Hash{})) || record.Hash([]byte(key[len(recordPrefix):])).ID() > part.Hi {
@@ -119,6 +122,9 @@ type change struct {
 
 // apply durably makes changes, and makes l the ledger. The caller holds writing.
 func (d *Directory) apply(l ledger, changes ...change) (err error) {
+	if d.Frozen() {
+		return errFrozen
+	}
 	values := map[string][]byte{}
 	var revocations []*record.Record
 	for _, c := range changes {

@@ -1,0 +1,144 @@
+package placement
+
+import (
+	"slices"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/shard"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A Member is what placement needs to know of a node.
+type Member struct {
+	Contact peer.Contact
+	Dest    peer.Dest
+	Key     ibths.PublicKey
+	// Store is zero for a build from before shards.
+	Store shard.StoreID
+	// Placed is set while it has a place in the graph, and Active if it owns a range too.
+	Placed, Active bool
+	// Out is since when it has had no place.
+	Out guard.Time
+	// Gone is set if it has left or is revoked, and Leaving if it waits to leave.
+	Gone, Leaving bool
+	// Custodian is set if it has caught up on a directory without shards.
+	Custodian bool
+}
+
+// Observe takes note of a member as it is now.
+func (p *Placement) Observe(m Member) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	id := m.Contact.ID
+	was, known := p.members[id]
+	if !known {
+		at, _ := slices.BinarySearch(p.ring, id)
+		p.ring, was = slices.Insert(p.ring, at, id), new(Member)
+	}
+	if p.members[id] = &m; *was == m {
+		return
+	}
+	if m.Active != was.Active {
+		if p.changed = time.Now(); m.Active {
+			p.active++
+		} else {
+			p.active--
+		}
+	}
+	for _, e := range p.entries {
+		if m.Active && !was.Active || m.Store != was.Store {
+			delete(e.avoided, id)
+		}
+		if e.replicas[id] != nil {
+			e.announcedAt = time.Time{}
+		}
+		e.wake()
+	}
+}
+
+// Holds takes a member's word on the shards of which it has records, so that it hears what has become of them.
+func (p *Placement) Holds(id skipgraph.ID, prefixes []shard.Prefix) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, e := range p.entries {
+		effort := e.replicas[id]
+		switch {
+		case effort != nil && !effort.done:
+			e.announcedAt = time.Time{}
+		case effort == nil && e.copies[id] == nil && slices.ContainsFunc(prefixes, e.Prefix.Overlaps):
+			e.formers[id] = true
+		default:
+			continue
+		}
+		e.wake()
+	}
+}
+
+// contacts returns the addresses of those that are members. The caller holds mu.
+func (p *Placement) contacts(ids []skipgraph.ID) (contacts []peer.Contact) {
+	for _, id := range ids {
+		if m := p.members[id]; m != nil {
+			contacts = append(contacts, m.Contact)
+		}
+	}
+	return contacts
+}
+
+// intact reports whether a node is a replica of e, with the store that it had. The caller holds mu.
+func (p *Placement) intact(e *entry, id skipgraph.ID) bool {
+	if e.Lease == nil || e.Lease.Index(id) < 0 {
+		return false
+	}
+	m := p.members[id]
+	return m == nil || m.Store == shard.StoreID{} || e.Lease.Names(id, m.Store)
+}
+
+// dead reports whether the operator has declared a node dead. If it has a new store, that is about the old one.
+func (p *Placement) dead(e *entry, id skipgraph.ID) bool {
+	return slices.Contains(e.Dead, id) && (e.Lease == nil || e.Lease.Index(id) < 0 || p.intact(e, id))
+}
+
+// fit reports whether a node should be a replica of e, if its place on the ring
+// makes it one. Silence does not move data until it has lasted. The caller holds mu.
+func (p *Placement) fit(e *entry, id skipgraph.ID) bool {
+	m := p.members[id]
+	switch {
+	case m == nil || m.Gone || m.Leaving || p.dead(e, id) || time.Now().Before(e.avoided[id]):
+		return false
+	case !p.intact(e, id):
+		return m.Active && m.Store != shard.StoreID{}
+	}
+	return m.Placed || p.Env.Now().Sub(max(m.Out, p.Restored).UTC()) < p.ReplaceAfter
+}
+
+// avoid keeps a node that has failed out of a shard, for a while. The caller holds mu.
+func (p *Placement) avoid(e *entry, id skipgraph.ID, why string) {
+	if time.Now().After(e.avoided[id]) {
+		p.Log.Warn("passing over a replica", "shard", e.Prefix, "node", id, "reason", why)
+	}
+	e.avoided[id] = time.Now().Add(max(p.ReplaceAfter, avoidBeats*p.Env.Heartbeat))
+}
+
+func (p *Placement) least() int { return shard.LeastReplicas(p.Trust.Replicas()) }
+
+// wanted returns the replicas that e should have. The caller holds mu.
+func (p *Placement) wanted(e *entry) []skipgraph.ID {
+	return shard.Wanted(e.Prefix.First, p.ring, func(id skipgraph.ID) bool { return p.fit(e, id) }, p.Trust.Replicas())
+}
+
+// balanced reports whether e has just these replicas. The caller holds mu.
+func (p *Placement) balanced(e *entry, wanted []skipgraph.ID) bool {
+	return e.Lease != nil && e.Lease.Prefix == e.Prefix && len(wanted) == len(e.Lease.Replicas) &&
+		!slices.ContainsFunc(wanted, func(id skipgraph.ID) bool { return !p.intact(e, id) })
+}
+
+// replica returns a member as a configuration of e names it. The caller holds mu.
+func (p *Placement) replica(e *entry, id skipgraph.ID) shard.Replica {
+	if p.intact(e, id) {
+		return e.Lease.Replicas[e.Lease.Index(id)]
+	}
+	return shard.Replica{ID: id, Key: p.members[id].Key, Store: p.members[id].Store}
+}

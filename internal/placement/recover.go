@@ -1,0 +1,109 @@
+package placement
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/shard"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// Recover declares a shard's silent replicas dead, and returns them. If it then
+// has too few to be sure of every acknowledged write, it takes acceptLoss. Flush afterwards.
+func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss bool) (_ Status, dead []skipgraph.ID, _ error) {
+	p.mu.Lock()
+	e := p.entryAt(prefix)
+	if e == nil || p.transport == nil {
+		p.mu.Unlock()
+		return Status{}, nil, fault.NotFound.Errorf(`there is no shard %s: "skipguard admin shards" lists them`, prefix)
+	}
+	lease, ids := e.Lease, p.concerned(e)
+	p.mu.Unlock()
+	inventories := p.inventories(ctx, ids)
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if ctx.Err() != nil || p.Tasks.Ended() || p.entryAt(prefix) != e || lease != nil && e.Lease.Name() != lease.Name() || lease == nil && e.Lease != nil {
+		return Status{}, nil, fault.Busy.Errorf("shard %s has changed meanwhile: look at it again", prefix)
+	}
+	whole := 0
+	for _, id := range ids {
+		inventory, heard := inventories[id]
+		switch {
+		case !heard:
+			dead = append(dead, id)
+		case lease == nil || lease.Index(id) < 0:
+		case !lease.Names(id, inventory.Store):
+			dead = append(dead, id) // its store is, though the node may hold the shard again
+		case slices.ContainsFunc(inventory.Holdings, func(h shard.Holding) bool { return h.Config == lease.Digest(p.network) }):
+			whole++
+		}
+	}
+	risk, err := p.risk(e, dead, whole)
+	if err == nil && risk != "" && !acceptLoss {
+		err = fault.Refused.Errorf("shard %s may have lost acknowledged writes: %s. Bring nodes back if you can, or else pass --accept-loss", prefix, risk)
+	}
+	if err != nil {
+		return Status{}, nil, err
+	}
+	e.Dead, e.AcceptLoss = union(e.Dead, dead), e.AcceptLoss || risk != ""
+	e.Fences = slices.DeleteFunc(e.Fences, func(f fence) bool { return len(without(f.open(), dead)) == 0 })
+	for i, f := range e.Fences {
+		e.Fences[i].Sealed = without(f.Lease.IDs(), without(f.open(), dead))
+	}
+	if !p.legacy {
+		p.saveEntry(e)
+	}
+	e.wake()
+	return p.status(e), dead, nil
+}
+
+func (p *Placement) entryAt(prefix shard.Prefix) *entry {
+	if i := slices.IndexFunc(p.entries, func(e *entry) bool { return e.Prefix == prefix }); i >= 0 {
+		return p.entries[i]
+	}
+	return nil
+}
+
+// concerned returns the nodes that a shard may be waiting for. The caller holds mu.
+func (p *Placement) concerned(e *entry) []skipgraph.ID {
+	ids := e.missing
+	if e.Lease != nil {
+		ids = union(ids, e.Lease.IDs())
+	}
+	for _, f := range e.Fences {
+		ids = union(ids, f.open())
+	}
+	return slices.Clone(ids)
+}
+
+// risk says why a shard may have lost records without some nodes, or is empty. So
+// many of its replicas still have it whole. The caller holds mu.
+func (p *Placement) risk(e *entry, dead []skipgraph.ID, whole int) (string, error) {
+	switch {
+	case p.legacy && slices.ContainsFunc(e.missing, func(id skipgraph.ID) bool { return p.members[id].Store == shard.StoreID{} }):
+		return "", fault.Refused.Errorf("%s: upgrade or stop them", e.stuck)
+	case p.legacy:
+		return e.stuck, nil
+	case e.Generation != p.Restored:
+		f := p.survey.inventories.Find(p.network, e.Prefix, e.Lease)
+		if f.Lease == nil && f.Plan == nil && !e.Inherits || len(f.Unheard(true)) > 0 {
+			return "too few replicas have told the restored TTP what has become of it", nil
+		}
+	case e.failures >= lossAfter:
+		return e.stuck, nil
+	case e.Inherits && p.frozen == nil:
+		return e.stuck, nil
+	case e.Inherits:
+		for _, r := range shard.Ranges(e.Prefix, p.frozen, p.Trust.Replicas()) {
+			if left := len(without(r.Sources, union(dead, e.missing))); left < shard.QuorumsOf(r.Replicas).Read {
+				return fmt.Sprintf("%d of %d replicas are left of some of its names", left, r.Replicas), nil
+			}
+		}
+	case e.Lease != nil && whole < shard.QuorumsOf(len(e.Lease.Replicas)).Read:
+		return fmt.Sprintf("%d of its %d replicas are left", whole, len(e.Lease.Replicas)), nil
+	}
+	return "", nil
+}

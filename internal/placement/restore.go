@@ -1,0 +1,182 @@
+package placement
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A survey has what the nodes have told a restored TTP. All shards share it.
+type survey struct {
+	inventories shard.Inventories
+	// taking is set while one shard's goroutine asks, and at is when that last ended.
+	taking bool
+	at     time.Time
+}
+
+// inventories asks some members for theirs. A build from before shards has an empty one.
+func (p *Placement) inventories(ctx context.Context, ids []skipgraph.ID) map[skipgraph.ID]peer.Inventory {
+	heard := map[skipgraph.ID]peer.Inventory{}
+	for id, o := range round(ctx, p, peer.TakeInventory, ids, toAll(peer.Order{Generation: p.Restored}), nil) {
+		if o.err == nil || errors.Is(o.err, fault.NotFound) {
+			heard[id] = o.reply
+		}
+	}
+	return heard
+}
+
+// takeSurvey asks the members that have not answered yet, unless that was just done.
+// What one has said stays true, since it now obeys this TTP alone.
+func (p *Placement) takeSurvey(ctx context.Context) {
+	p.mu.Lock()
+	if p.survey.taking || time.Since(p.survey.at) < p.Env.Heartbeat/2 {
+		p.mu.Unlock()
+		return
+	}
+	p.survey.taking = true
+	ids := slices.DeleteFunc(slices.Clone(p.ring), func(id skipgraph.ID) bool {
+		return p.survey.inventories[id].Store != shard.StoreID{} && p.survey.inventories[id].Store == p.members[id].Store
+	})
+	p.mu.Unlock()
+
+	news, verified := shard.Inventories{}, map[string]bool{}
+	genuine := func(message []byte, voucher []byte, verify func(*guard.Trust) error) bool {
+		key := string(append(message, voucher...))
+		verified[key] = verified[key] || verify(p.Trust) == nil
+		return verified[key]
+	}
+	for id, inventory := range p.inventories(ctx, ids) {
+		// One forgery shows a liar, which is not worth the checking of more.
+		if slices.ContainsFunc(inventory.Leases, func(l shard.Lease) bool { return !genuine(l.Message(p.network), l.Voucher[:], l.Verify) }) ||
+			slices.ContainsFunc(inventory.Plans, func(plan shard.Plan) bool { return !genuine(plan.Message(p.network), plan.Voucher[:], plan.Verify) }) {
+			continue
+		}
+		news[id] = inventory.Inventory
+	}
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.survey.inventories == nil {
+		p.survey.inventories = shard.Inventories{}
+	}
+	maps.Copy(p.survey.inventories, news)
+	p.survey.taking, p.survey.at = false, time.Now()
+	for _, e := range p.entries {
+		if len(news) > 0 && e.Generation != p.Restored {
+			e.wake()
+		}
+	}
+}
+
+// sawShards reports whether the survey shows that the network has begun to have any. The caller holds mu.
+func (p *Placement) sawShards() bool {
+	for _, inventory := range p.survey.inventories {
+		if len(inventory.Leases)+len(inventory.Plans) > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// confirm finds out what has become of a shard since the backup. Until it knows,
+// the TTP neither renews nor moves it: either could revive an epoch that is over.
+func (p *Placement) confirm(ctx context.Context, e *entry) time.Duration {
+	p.takeSurvey(ctx)
+	p.mu.Lock()
+	f := p.survey.inventories.Find(p.network, e.Prefix, e.Lease)
+	if f.Split {
+		defer p.mu.Unlock()
+		return p.split(e, 1)
+	}
+	e.missing, e.stuck = p.unheard(e, f), "the TTP was restored from a backup, and has yet to hear from enough replicas what has become of it"
+	overruled, dead, o := e.AcceptLoss, len(e.Dead) > 0, peer.PlanOrder{Order: p.order(nil)}
+	waiting := p.survey.at.IsZero() || !overruled && (len(e.missing) > 0 || p.lost(e, f))
+	p.mu.Unlock()
+	if waiting {
+		return p.Env.Heartbeat / 2
+	}
+	if f.Plan != nil {
+		o.Plan = *f.Plan
+		f.Heirs = round(ctx, p, peer.DropPlan, f.Heirs, toAll(o), nil).good(nil)
+		if len(f.Unheard(dead)) > 0 && !overruled {
+			return p.Env.Heartbeat / 2
+		}
+	}
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.follow(e, f)
+	return 0
+}
+
+// unheard returns the nodes that must answer before a finding is the whole truth. The caller holds mu.
+func (p *Placement) unheard(e *entry, f shard.Finding) []skipgraph.ID {
+	if f.Lease != nil || f.Plan != nil {
+		return f.Unheard(len(e.Dead) > 0)
+	}
+	// With no trace of the shard, any members could be its replicas.
+	silent := slices.DeleteFunc(slices.Clone(p.ring), func(id skipgraph.ID) bool {
+		_, heard := p.survey.inventories[id]
+		return heard || p.members[id].Gone || slices.Contains(e.Dead, id)
+	})
+	if len(silent) < shard.QuorumsOf(p.least()).Honest && !p.sawShards() {
+		return nil
+	}
+	return silent
+}
+
+// lost reports whether a shard must have had an epoch, of which there is no trace. The caller holds mu.
+func (p *Placement) lost(e *entry, f shard.Finding) bool {
+	return f.Lease == nil && f.Plan == nil && !e.Inherits && p.sawShards()
+}
+
+// follow brings an entry up to date with a finding. The caller holds mu.
+func (p *Placement) follow(e *entry, f shard.Finding) {
+	// The TTP before may have renewed any lease until it stopped.
+	expires := guard.At(p.Restored.UTC().Add(p.Lease))
+	if f.Lease == nil || e.Lease == nil || f.Lease.Name() != e.Lease.Name() {
+		var parent record.Hash
+		if e.Lease != nil {
+			parent = e.Lease.Digest(p.network)
+		}
+		if f.Lease == nil || f.Lease.Parent != parent {
+			e.Lineage = nil
+		}
+		if f.Lease != nil {
+			e.Lineage, e.Inherits = append(e.Lineage, f.Lease.Link()), false
+		}
+		e.Sealing, e.Sealed, e.Fences = false, nil, []fence{{Until: guard.At(expires.UTC().Add(guard.MaxSkew))}}
+	}
+	// Only if it is known to have been can the shard go on being writable.
+	if e.Lease, e.Expires = f.Lease, max(e.Expires, expires); f.Lease == nil || f.Lease.Writable || len(e.Dead) > 0 {
+		e.Fences = nil
+	}
+	if f.Lease != nil {
+		e.Expires = max(e.Expires, f.Lease.Expires)
+	}
+	for i := range e.Fences {
+		e.Fences[i].Until = max(e.Fences[i].Until, guard.At(expires.UTC().Add(guard.MaxSkew)))
+	}
+	overruled := e.AcceptLoss && (len(p.unheard(e, f)) > 0 || p.lost(e, f))
+	e.Generation, e.Plan, e.Blind = p.Restored, nil, overruled
+	e.beginEpoch()
+	if e.Lease != nil && (e.Sealing || f.Sealed || overruled) {
+		p.beginSealing(e)
+	}
+	p.saveEntry(e)
+	if !slices.ContainsFunc(p.entries, func(e *entry) bool { return e.Generation != p.Restored }) {
+		p.survey.inventories = nil
+		if p.stage() == peer.Sharded {
+			p.endUpgrade()
+		}
+	}
+}

@@ -1,0 +1,82 @@
+package shard
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/skipgraph"
+)
+
+// A Range is a part of the ring, from Lo to Hi inclusive, as it was kept before shards.
+type Range struct {
+	Lo, Hi skipgraph.ID
+	// Replicas is how many it had, and Sources are those of them that have stopped for good.
+	Replicas int
+	Sources  []skipgraph.ID
+}
+
+// Ranges divides p among the members of a ring, which is in order. Each range
+// has its owner and its successors as sources, n in all.
+func Ranges(p Prefix, ring []skipgraph.ID, n int) (ranges []Range) {
+	for lo := p.First; ; {
+		r := Range{Lo: lo, Hi: p.Last(), Sources: Wanted(lo, ring, func(skipgraph.ID) bool { return true }, n)}
+		if next := slices.IndexFunc(ring, func(id skipgraph.ID) bool { return id > lo }); next >= 0 {
+			r.Hi = min(r.Hi, ring[next]-1)
+		}
+		r.Replicas = len(r.Sources)
+		if ranges, lo = append(ranges, r), r.Hi+1; r.Hi == p.Last() {
+			return ranges
+		}
+	}
+}
+
+// Votes returns how many sources must have a record that was acknowledged. Of
+// its write quorum, some may not be among them, and some may lie.
+func (r Range) Votes(lossy bool) int {
+	if lossy {
+		return 1
+	}
+	q := QuorumsOf(r.Replicas)
+	return max(1, q.Write-(r.Replicas-len(r.Sources))-(q.Honest-1))
+}
+
+// ErrUndecided means that a name may have been acknowledged for either of two publishers.
+var ErrUndecided = errors.New("its replicas are split between two publishers")
+
+// Elect picks what a name inherits from the records that a range's sources have
+// for it, which have no certificates. It takes the one publisher whose write may
+// have been acknowledged, at its highest sequence number, or nil if there is none.
+// If loss is accepted, it takes the publisher that most of them name.
+func (r Range) Elect(trust *guard.Trust, name record.Hash, records []*record.Record, lossy bool) (*record.Record, error) {
+	copies, byPublisher := map[record.Hash]int{}, map[record.Key][]*record.Record{}
+	genuine := map[record.Hash]bool{}
+	for _, candidate := range records {
+		content := candidate.Content()
+		if copies[content]++; copies[content] == 1 {
+			genuine[content] = candidate.Genuine(trust, name)
+		}
+		if genuine[content] {
+			byPublisher[candidate.Publisher()] = append(byPublisher[candidate.Publisher()], candidate)
+		}
+	}
+	var leaders []*record.Record
+	for _, versions := range byPublisher {
+		if len(versions) >= r.Votes(lossy) {
+			leaders = append(leaders, slices.MaxFunc(versions, func(a, b *record.Record) int {
+				return cmp.Or(cmp.Compare(a.Sequence, b.Sequence), cmp.Compare(copies[a.Content()], copies[b.Content()]), a.Content().Compare(b.Content()))
+			}))
+		}
+	}
+	switch {
+	case len(leaders) == 0:
+		return nil, nil
+	case len(leaders) > 1 && !lossy:
+		return nil, ErrUndecided
+	}
+	return slices.MaxFunc(leaders, func(a, b *record.Record) int {
+		return cmp.Or(cmp.Compare(len(byPublisher[a.Publisher()]), len(byPublisher[b.Publisher()])), a.Content().Compare(b.Content()))
+	}), nil
+}
