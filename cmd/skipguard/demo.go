@@ -8,6 +8,7 @@ import (
 	neturl "net/url"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -26,6 +27,8 @@ type demo struct {
 	swtpm bool
 	data  folderFlag
 	http  listenerFlags
+
+	replaceAfter time.Duration
 }
 
 func demoCommand(out *output) *cobra.Command {
@@ -40,6 +43,7 @@ Started again on the same data folder, it brings the same network back.`,
 	}
 	cmd.Flags().IntVar(&d.nodes, "nodes", 32, "run at least `N` nodes")
 	cmd.Flags().BoolVar(&d.swtpm, "swtpm", false, "give each node a software TPM, for strict searches; needs swtpm and swtpm_setup")
+	addReplaceAfter(cmd, &d.replaceAfter, demoReplaceAfter)
 	d.data.add(cmd, "keep the network in this folder")
 	d.http.add(cmd, "listen", demoListen, "serve the API on `ADDR`")
 	d.http.addSearches(cmd)
@@ -60,7 +64,7 @@ func (d *demo) run(cmd *cobra.Command) error {
 	defer l.close()
 
 	d.out.notef("Starting a TTP and its nodes in %s\n", d.data)
-	c, err := cluster.Start(ctx, cluster.Config{Dir: string(d.data), Nodes: d.nodes, SWTPM: d.swtpm, Log: d.log})
+	c, err := cluster.Start(ctx, cluster.Config{Dir: string(d.data), Nodes: d.nodes, SWTPM: d.swtpm, ReplaceAfter: d.replaceAfter, Log: d.log})
 	if err != nil {
 		return unlessInterrupted(ctx, err)
 	}

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -85,6 +86,26 @@ func (f *folderFlag) add(cmd *cobra.Command, usage string) {
 	if *f == "" {
 		require(cmd, "data")
 	}
+}
+
+// A positiveDuration refuses zero, which a configuration would take for its default.
+type positiveDuration time.Duration
+
+func (d *positiveDuration) String() string { return time.Duration(*d).String() }
+func (d *positiveDuration) Type() string   { return "DURATION" }
+
+func (d *positiveDuration) Set(text string) error {
+	span, err := time.ParseDuration(text)
+	if err != nil || span <= 0 {
+		return errors.New("give a positive span, like 30s or 10m")
+	}
+	*d = positiveDuration(span)
+	return nil
+}
+
+func addReplaceAfter(cmd *cobra.Command, value *time.Duration, usual time.Duration) {
+	*value = usual
+	cmd.Flags().Var((*positiveDuration)(value), "replace-after", "move a suspended node's shards to other nodes after this long")
 }
 
 func require(cmd *cobra.Command, name string) {

@@ -16,3 +16,6 @@ const shardsPoll = 250 * time.Millisecond
 
 // completionTimeout bounds a completion that asks the TTP, for which a shell waits.
 const completionTimeout = 2 * time.Second
+
+// demoReplaceAfter is short, so that people can watch a shard move.
+const demoReplaceAfter = 5 * time.Second

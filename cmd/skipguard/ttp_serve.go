@@ -32,6 +32,7 @@ With --etcd, run several, each on a copy of the folder: one leads, and the other
 	data.add(cmd, `the folder that "ttp init" or "ttp restore" made`)
 	cmd.Flags().StringVar(&config.Listen, "listen", ttpListen, "listen for nodes on `ADDR`")
 	cmd.Flags().BoolVar(&config.KeylessBackups, "keyless-backups", false, "leave the master key out of backups, so that the admin token does not lead to it")
+	addReplaceAfter(cmd, &config.ReplaceAfter, ttp.DefaultReplaceAfter)
 	admin.add(cmd, "admin-listen", ttpAdminListen, "serve the admin API on `ADDR`")
 	admin.addAdmin(cmd)
 	etcd.add(cmd, "keep the state in the etcd cluster at these `URLS`, separated by commas")

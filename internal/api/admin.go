@@ -30,6 +30,8 @@ func (r *router) addAdminRoutes(o office) {
 	admin.Get("/v1/admin/nodes", serve(http.StatusOK, adminAPI.members))
 	admin.Post("/v1/admin/nodes/{id}/revoke", serve(http.StatusOK, adminAPI.revoke))
 	admin.Post("/v1/admin/nodes/{id}/readmit", serve(http.StatusOK, adminAPI.readmit))
+	admin.Get("/v1/admin/shards", serve(http.StatusOK, adminAPI.shards))
+	admin.Post("/v1/admin/shards/recover", serve(http.StatusOK, adminAPI.recoverShard))
 	admin.Get("/v1/admin/evidence", serve(http.StatusOK, adminAPI.evidence))
 	admin.Get("/v1/admin/invites", serve(http.StatusOK, adminAPI.invites))
 	admin.Post("/v1/admin/invites", serve(http.StatusCreated, adminAPI.createInvite))

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/cluster"
@@ -64,7 +65,10 @@ func (d *demoAPI) behave(req *http.Request) (any, error) {
 	if err := readOptions(req, &request, `{"mode": "crash"}`); err != nil {
 		return nil, err
 	}
-	return map[string]any{"id": id, "mode": request.Mode}, d.setMode(req, id, request.Mode)
+	// A caller that hangs up must not cut a handover short.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(req.Context()), behaveTimeout)
+	defer cancel()
+	return map[string]any{"id": id, "mode": request.Mode}, d.cluster.Behave(ctx, id, request.Mode)
 }
 
 func (d *demoAPI) leave(req *http.Request) (any, error) {
@@ -75,14 +79,9 @@ func (d *demoAPI) leave(req *http.Request) (any, error) {
 	if id == nil {
 		return nil, fault.BadInput.Errorf("the demo has many nodes: name the one that is to leave with from=ID")
 	}
-	return nodeState{*id, string(peer.Left)}, d.setMode(req, *id, cluster.Leave)
-}
-
-func (d *demoAPI) setMode(req *http.Request, id skipgraph.ID, mode cluster.Mode) error {
-	// A caller that hangs up must not cut a handover short.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(req.Context()), behaveTimeout)
-	defer cancel()
-	return d.cluster.Behave(ctx, id, mode)
+	return depart(req, *id, func(ctx context.Context, wait time.Duration, force bool) ([]peer.Need, error) {
+		return d.cluster.Depart(ctx, *id, wait, force)
+	})
 }
 
 func (d *demoAPI) addNode(req *http.Request) (any, error) {

@@ -52,6 +52,7 @@ var (
 	membersDesc  = prometheus.NewDesc("skipguard_members", "Nodes that have registered, by state.", []string{"state"}, nil)
 	heldDesc     = prometheus.NewDesc("skipguard_members_held", "Members that are held out since a restore.", nil, nil)
 	expiryDesc   = prometheus.NewDesc("skipguard_member_certificate_expiry_timestamp_seconds", "When the first of the active members' certificates expires.", nil, nil)
+	shardsDesc   = prometheus.NewDesc("skipguard_shards", "Shards of the directory, by state.", []string{"state"}, nil)
 	evidenceDesc = prometheus.NewDesc("skipguard_evidence_total", "Pieces of evidence on which the TTP has revoked a node.", nil, nil)
 )
 
@@ -59,7 +60,7 @@ var (
 type ttpGauges struct{ office }
 
 func (ttpGauges) Describe(descs chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{leaderDesc, membersDesc, heldDesc, expiryDesc, evidenceDesc} {
+	for _, desc := range []*prometheus.Desc{leaderDesc, membersDesc, heldDesc, expiryDesc, shardsDesc, evidenceDesc} {
 		descs <- desc
 	}
 }
@@ -91,5 +92,17 @@ func (g ttpGauges) Collect(metrics chan<- prometheus.Metric) {
 	if !earliest.IsZero() {
 		gauge(expiryDesc, timestamp(earliest))
 	}
+	for state, count := range countShards(s.Shards()) {
+		gauge(shardsDesc, count, state)
+	}
 	metrics <- prometheus.MustNewConstMetric(evidenceDesc, prometheus.CounterValue, float64(len(s.Evidence())))
+}
+
+// countShards has every state, so that an alert always finds its series.
+func countShards(shards []ttp.Shard) map[string]float64 {
+	counts := map[string]float64{ttp.ShardHealthy: 0, ttp.ShardDegraded: 0, ttp.ShardMoving: 0, ttp.ShardUnavailable: 0}
+	for _, s := range shards {
+		counts[s.State]++
+	}
+	return counts
 }

@@ -37,6 +37,10 @@ func (f *fixture) testGauges(t *testing.T) {
 		{f.admin, `members{state="joining"}`, 0},
 		{f.admin, `members{state="suspended"}`, 0},
 		{f.admin, `members{state="left"}`, 0},
+		{f.admin, `shards{state="healthy"}`, 1},
+		{f.admin, `shards{state="degraded"}`, 0},
+		{f.admin, `shards{state="moving"}`, 0},
+		{f.demo, `shards{state="unavailable"}`, 0},
 		{f.demo, `members{state="revoked"}`, 0},
 	} {
 		if got := value(tc.url, tc.series); got != tc.want {

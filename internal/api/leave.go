@@ -4,11 +4,16 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
+	"time"
 
+	"github.com/skipguard/skipguard/api/client"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/wire/instance"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -50,12 +55,65 @@ func (a *nodeAPI) leave(req *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	return depart(req, n.ID(), n.Depart)
+}
+
+// depart serves a leave, on a node or in the demo.
+func depart(req *http.Request, id skipgraph.ID, leave func(context.Context, time.Duration, bool) ([]peer.Need, error)) (any, error) {
+	wait, err := waitParam(req)
+	if err != nil {
+		return nil, err
+	}
+	force, err := param(req, "force", parseBool)
+	if err != nil {
+		return nil, err
+	}
 	// A caller that hangs up must not cut the handover short.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(req.Context()), leaveTimeout)
 	defer cancel()
-	err = n.Leave(ctx)
-	if errors.Is(err, fault.NoAnswer) || errors.Is(err, context.DeadlineExceeded) {
-		return nil, fault.NoAnswer.Errorf("node %s stays, as it cannot leave without the TTP: %w", n.ID(), err)
+	needs, err := leave(ctx, wait, force)
+	listed := make([]client.Need, len(needs))
+	for i, need := range needs {
+		listed[i] = client.Need{Prefix: need.Prefix, State: need.State, Detail: need.Detail}
 	}
-	return stateOf(n), err
+	switch {
+	case errors.Is(err, node.ErrNeeded):
+		return nil, neededError{err, listed}
+	case errors.Is(err, fault.NoAnswer), errors.Is(err, context.DeadlineExceeded):
+		return nil, fault.NoAnswer.Errorf("node %s stays, as it cannot leave without the TTP: %w", id, err)
+	}
+	return struct {
+		nodeState
+		AtRisk []client.Need `json:"at_risk"`
+	}{nodeState{id, string(peer.Left)}, listed}, err
+}
+
+func waitParam(req *http.Request) (time.Duration, error) {
+	wait, err := param(req, "wait", func(s string) (*time.Duration, error) {
+		wait, err := time.ParseDuration(s)
+		if err != nil || wait < 0 || wait > maxLeaveWait {
+			return nil, fmt.Errorf("%.40q is not a duration from 0s to %s: to wait longer, ask again", s, maxLeaveWait)
+		}
+		return &wait, nil
+	})
+	if wait == nil {
+		return maxLeaveWait, err
+	}
+	return *wait, err
+}
+
+// A neededError says for which shards a node stays.
+type neededError struct {
+	error
+	waiting []client.Need
+}
+
+func (e neededError) Unwrap() error { return e.error }
+
+// MarshalJSON returns a problem document that lists them.
+func (e neededError) MarshalJSON() ([]byte, error) {
+	return json.Marshal(struct {
+		problemDocument
+		Waiting []client.Need `json:"waiting"`
+	}{newProblem(e), e.waiting})
 }

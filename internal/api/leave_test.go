@@ -54,7 +54,11 @@ func (f *fixture) testCrashAndReturn(t *testing.T) {
 
 func (f *fixture) testLeave(t *testing.T) {
 	other := f.other(t)
-	call(t, http.StatusOK, http.MethodPost, f.demo+"/v1/node/leave?from="+other.String(), f.token, "")
+	leave := f.demo + "/v1/node/leave?from=" + other.String()
+	for _, bad := range []string{"&wait=16s", "&wait=-1s", "&wait=5", "&force=yes"} {
+		call(t, http.StatusBadRequest, http.MethodPost, leave+bad, f.token, "")
+	}
+	says(t, http.StatusOK, http.MethodPost, leave, f.token, "", `"state":"left","at_risk":[]`)
 	f.wantStopped(t, other, "left")
 	f.behave(t, other, "honest")
 	check(t, f.Settle(t.Context(), nil))

@@ -49,7 +49,7 @@ const (
 	// maxRecordBody bounds a signed record: the largest value in base64, even as UTF-16.
 	maxRecordBody = 64 << 10
 
-	// defaultPage and maxPage are numbers of members, or of audit entries.
+	// defaultPage and maxPage are numbers of members, shards or audit entries.
 	defaultPage = 1000
 	maxPage     = 10000
 
@@ -71,6 +71,8 @@ const (
 	// of mode in the demo, whose page waits less long.
 	leaveTimeout  = 25 * time.Second
 	behaveTimeout = 12 * time.Second
+	// maxLeaveWait is the part of a leave that may go on waiting for shards.
+	maxLeaveWait = 15 * time.Second
 
 	// backupTimeout bounds the making and sending of a backup.
 	backupTimeout = 10 * time.Minute

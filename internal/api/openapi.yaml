@@ -139,6 +139,10 @@ paths:
           description: Up to 255 bytes of UTF-8, percent-encoded. It may contain slashes, and is never cleaned up.
           schema: {type: string}
         - {name: name, in: query, description: 'In place of the name in the path, for "." and "..".', schema: {type: string}}
+        - name: format
+          in: query
+          description: Of the answer. Format 2 names its shard, and is faster. A network that is not yet upgraded gives format 1 either way.
+          schema: {type: integer, enum: [1, 2], default: 1}
         - *nonce
         - *from
       responses:
@@ -158,6 +162,7 @@ paths:
       tags: [node]
       operationId: putRecord
       summary: Store a signed record on a quorum of its replicas
+      description: &outcome Only the problems not-owner, rollback and replay are refusals. After any other the outcome is unknown.
       security: [{nodeToken: []}]
       parameters: *recordParameters
       requestBody: &signedRecord
@@ -172,6 +177,7 @@ paths:
       tags: [node]
       operationId: deleteRecord
       summary: Store a signed deletion, which has no value and no expiry
+      description: *outcome
       security: [{nodeToken: []}]
       parameters: *recordParameters
       requestBody: *signedRecord
@@ -211,13 +217,19 @@ paths:
     post:
       tags: [node]
       operationId: leave
-      summary: Hand over the wards, leave the network and stop; 503 if the TTP is down
+      summary: Hand over the shards and the wards, leave the network and stop; 403 if too few nodes would be left
       security: [{nodeToken: []}]
-      parameters: [*from]
+      parameters:
+        - *from
+        - {name: wait, in: query, description: "How long to wait for its shards to move, up to 15s.", schema: {type: string, default: 15s, examples: [0s, 500ms]}}
+        - {name: force, in: query, description: "Leave even if it is refused, or the shards have not moved.", schema: *flag}
       responses:
         "200":
           description: It has left.
-          content: {application/json: {schema: &nodeState {$ref: "#/components/schemas/NodeState"}}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Departure"}}}
+        "503":
+          description: The node stays, and can be asked again. With "waiting", shards still need it; without, the TTP is down.
+          content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
         default: *problem
   /v1/node/instance:
     get:
@@ -302,6 +314,36 @@ paths:
         "200":
           description: It is not held. Its node joins by itself.
           content: {application/json: {schema: {$ref: "#/components/schemas/Member"}}}
+        default: *problem
+  /v1/admin/shards:
+    get:
+      tags: [admin]
+      operationId: listShards
+      summary: List the directory's shards
+      security: *token
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 10000, default: 1000}}
+        - {name: after, in: query, description: The "next" of the page before., schema: &prefixInput {$ref: "#/components/schemas/PrefixInput"}}
+      responses:
+        "200":
+          description: One page, by prefix.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Shards"}}}
+        default: *problem
+  /v1/admin/shards/recover:
+    post:
+      tags: [admin]
+      operationId: recoverShard
+      summary: Declare a shard's silent replicas dead; 403 if that could lose records, and the loss is not accepted
+      security: *token
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [prefix], additionalProperties: false, properties: {prefix: *prefixInput, accept_loss: *flag}}
+      responses:
+        "200":
+          description: The shard, which goes on without them.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Shard"}}}
         default: *problem
   /v1/admin/audit:
     get:
@@ -453,6 +495,10 @@ components:
     IDs: {type: array, items: *id}
     IDInput: {type: string, description: 0x hex in either case or decimal; at most 64 bits., examples: ["0x1234", "4660"]}
     NonceInput: {type: string, pattern: "^([0-9a-fA-F]{2}){16,32}$"}
+    Prefix: {type: string, description: The bits with which the hashes of a shard's names begin; empty for the only shard., pattern: "^[01]{0,32}$"}
+    PrefixInput: {type: string, pattern: '^[01]{0,32}\*?$'}
+    ShardState: {type: string, enum: [healthy, degraded, moving, unavailable]}
+    Recovered: {type: [string, "null"], format: date-time, description: When an operator accepted that the shard lost records. Earlier writes may be missing.}
     Guards: {type: array, description: "Main, left and right.", items: *id, minItems: 3, maxItems: 3}
     State: {type: string, description: Only a node itself says "stopped"., enum: [joining, active, suspended, left, revoked, stopped]}
     Problem:
@@ -463,6 +509,7 @@ components:
         title: &text {type: string}
         status: {type: integer, minimum: 400, maximum: 599}
         detail: *text
+        waiting: {$ref: "#/components/schemas/Needs", description: Only for a leave. The shards for which the node stays.}
     Health:
       type: object
       required: [status]
@@ -568,6 +615,7 @@ components:
     Record:
       type: object
       required: [kind, network, time, name, present, value, publisher, digest, sequence, expires, deleted, target, nonce, replicas, signers, hops, proof]
+      dependentRequired: {format: [ballot, shard], ballot: [format], shard: [format]}
       properties:
         kind: {enum: [record, receipt]}
         verified: *verified
@@ -581,6 +629,16 @@ components:
         sequence: {type: integer, minimum: 0}
         expires: *expires
         deleted: {type: boolean}
+        format: {const: 2, description: "Only in format 2, like the next two."}
+        ballot: {type: integer, minimum: 0}
+        shard:
+          type: object
+          required: [prefix, epoch, expires, recovered]
+          properties:
+            prefix: &prefix {$ref: "#/components/schemas/Prefix"}
+            epoch: {type: integer, minimum: 1}
+            expires: *time
+            recovered: &recovered {$ref: "#/components/schemas/Recovered"}
         target: *id
         nonce: *hex
         replicas: *ids
@@ -649,6 +707,19 @@ components:
       type: object
       required: [id, state]
       properties: {id: *id, state: *state}
+    Needs:
+      type: array
+      items:
+        type: object
+        required: [prefix, state, detail]
+        properties: {prefix: *prefix, state: &shardState {$ref: "#/components/schemas/ShardState"}, detail: *text}
+    Departure:
+      type: object
+      required: [id, state, at_risk]
+      properties:
+        id: *id
+        state: *state
+        at_risk: {$ref: "#/components/schemas/Needs", description: "The shards that still needed the node, if it was forced."}
     Graph:
       type: object
       required: [demo, self, nodes]
@@ -656,7 +727,7 @@ components:
         demo: {type: boolean}
         self: *idOrNull
         nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
-        stopped: {type: array, description: "In the demo, the nodes that crashed, left or were revoked.", items: *nodeState}
+        stopped: {type: array, description: "In the demo, the nodes that crashed, left or were revoked.", items: {$ref: "#/components/schemas/NodeState"}}
         modes: {type: array, description: "In the demo, the ways in which a node can behave.", items: *text}
         provable: {type: array, description: "In the demo, the modes that leave evidence.", items: *text}
     Member:
@@ -678,6 +749,24 @@ components:
       properties:
         nodes: {type: array, items: {$ref: "#/components/schemas/Member"}}
         next: *idOrNull
+    Shard:
+      type: object
+      required: [prefix, epoch, replicas, state, missing, writable, recovered, detail]
+      properties:
+        prefix: *prefix
+        epoch: {type: integer, minimum: 0, description: 0 until the network has built its first shards.}
+        replicas: *ids
+        state: *shardState
+        missing: {$ref: "#/components/schemas/IDs", description: The replicas whose return would bring it back.}
+        writable: {type: boolean}
+        recovered: *recovered
+        detail: {type: string, description: Why it is not healthy.}
+    Shards:
+      type: object
+      required: [shards, next]
+      properties:
+        shards: {type: array, items: {$ref: "#/components/schemas/Shard"}}
+        next: {type: [string, "null"]}
     Audit:
       type: object
       required: [entries, next]
@@ -692,7 +781,7 @@ components:
               time: *time
               actor: {type: string, description: 'The address from which the token was used, "ttp" for what it did by itself, or "demo".'}
               action: {type: string, examples: [node-revoked]}
-              subject: {type: string, description: The ID of a node or an invite; else empty.}
+              subject: {type: string, description: "The ID of a node or an invite, or a shard's prefix; else empty."}
               detail: *text
         next: {type: [integer, "null"]}
     Invite:

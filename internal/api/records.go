@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/skipguard/skipguard/api/answer"
@@ -23,9 +25,29 @@ func (a *nodeAPI) addWriteRoutes(authorize func(http.Handler) http.Handler) {
 	writer.Delete(recordsPath+"*", handler)
 }
 
+// A directoryFormat is the way to read and write that gives answers of one format.
+type directoryFormat struct {
+	get func(*node.Node, context.Context, string, []byte) (*node.Answer, error)
+	put func(*node.Node, context.Context, *record.Record, []byte) (*node.Answer, error)
+}
+
+// formatParam defaults to format 1, which is all that released clients can verify.
+func formatParam(req *http.Request) (directoryFormat, error) {
+	latest, err := param(req, "format", func(s string) (bool, error) {
+		if s != "1" && s != "2" {
+			return false, fmt.Errorf("this node has the formats 1 and 2, and not %.40q", s)
+		}
+		return s == "2", nil
+	})
+	if latest {
+		return directoryFormat{(*node.Node).Get, (*node.Node).Put}, err
+	}
+	return directoryFormat{(*node.Node).GetV1, (*node.Node).PutV1}, err
+}
+
 func (a *nodeAPI) readRecord(req *http.Request) (any, error) {
-	found, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, name string, nonce []byte) (*node.Answer, error) {
-		return n.GetV1(ctx, name, nonce)
+	found, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, format directoryFormat, name string, nonce []byte) (*node.Answer, error) {
+		return format.get(n, ctx, name, nonce)
 	})
 	if err == nil && !found.Present {
 		err = absentError{found}
@@ -35,7 +57,7 @@ func (a *nodeAPI) readRecord(req *http.Request) (any, error) {
 }
 
 func (a *nodeAPI) writeRecord(req *http.Request) (any, error) {
-	receipt, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, name string, nonce []byte) (*node.Answer, error) {
+	receipt, err := a.askDirectory(req, func(ctx context.Context, n *node.Node, format directoryFormat, name string, nonce []byte) (*node.Answer, error) {
 		r, err := signedRecord(req, name)
 		if err != nil {
 			return nil, err
@@ -43,13 +65,21 @@ func (a *nodeAPI) writeRecord(req *http.Request) (any, error) {
 		if err := r.Verify(a.trust); err != nil {
 			return nil, err
 		}
-		return n.PutV1(ctx, r, nonce)
+		receipt, err := format.put(n, ctx, r, nonce)
+		if err != nil && !slices.Contains([]fault.Kind{fault.NotOwner, fault.Rollback, fault.Replay}, fault.Of(err)) {
+			err = fmt.Errorf("%w; the write may yet take effect", err)
+		}
+		return receipt, err
 	})
 	a.records.observe("write", err)
 	return receipt, err
 }
 
-func (a *nodeAPI) askDirectory(req *http.Request, ask func(context.Context, *node.Node, string, []byte) (*node.Answer, error)) (*answer.Record, error) {
+func (a *nodeAPI) askDirectory(req *http.Request, ask func(context.Context, *node.Node, directoryFormat, string, []byte) (*node.Answer, error)) (*answer.Record, error) {
+	format, err := formatParam(req)
+	if err != nil {
+		return nil, err
+	}
 	name, err := recordName(req)
 	if err != nil {
 		return nil, err
@@ -68,7 +98,7 @@ func (a *nodeAPI) askDirectory(req *http.Request, ask func(context.Context, *nod
 	defer leave()
 	ctx, cancel := context.WithTimeout(req.Context(), searchTimeout)
 	defer cancel()
-	found, err := ask(ctx, n, name, nonce)
+	found, err := ask(ctx, n, format, name, nonce)
 	if err != nil {
 		return nil, err
 	}

@@ -12,7 +12,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/api/client"
+	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/record/recordtest"
 )
 
@@ -60,6 +62,29 @@ func (f *fixture) testRecords(t *testing.T) {
 	says(t, http.StatusNotFound, http.MethodGet, at, "", "", "deleted it")
 	says(t, http.StatusOK, http.MethodGet, f.node+"/metrics", "", "", `skipguard_record_requests_total{operation="read",result="absent"} 2`)
 	says(t, http.StatusOK, http.MethodGet, f.node+"/v1/node", "", "", `"quota":1073741824`)
+}
+
+func (f *fixture) testRecordFormats(t *testing.T) {
+	sequence := uint64(0)
+	for query, format := range map[string]int{"": 0, "?format=1": 0, "?format=2": 2} {
+		sequence++
+		at := f.node + "/v1/records/formats" + query
+		for _, reply := range []string{
+			says(t, http.StatusOK, http.MethodPut, at, nodeToken, f.signed(t, "formats", sequence, 0, "value"), `"kind":"receipt"`),
+			says(t, http.StatusOK, http.MethodGet, at, "", "", `"present":true`),
+			says(t, http.StatusNotFound, http.MethodGet, f.demo+"/v1/records/absent"+query, "", "", `"present":false`),
+		} {
+			r, err := answer.Verify(f.Trust(), []byte(reply), guard.Expect{})
+			if check(t, err); r.(*answer.Record).Format != format || strings.Contains(reply, `"shard"`) != (format == 2) {
+				t.Errorf("%q gives %s", query, reply)
+			}
+		}
+	}
+	for _, query := range []string{"format=0", "format=3", "format=", "format=02", "format=1&format=2"} {
+		says(t, http.StatusBadRequest, http.MethodGet, f.node+"/v1/records/formats?"+query, "", "", "format")
+		says(t, http.StatusBadRequest, http.MethodPut, f.node+"/v1/records/formats?"+query, nodeToken, f.signed(t, "formats", 9, 0, ""), "format")
+	}
+	says(t, http.StatusOK, http.MethodGet, f.node+"/v1/records/formats", "", "", `"sequence":3`)
 }
 
 func (f *fixture) testRecordNames(t *testing.T) {

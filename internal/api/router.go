@@ -111,6 +111,16 @@ type problemDocument struct {
 	Detail string `json:"detail"`
 }
 
+// An extendedProblem is a failure whose document has more fields.
+type extendedProblem interface {
+	error
+	json.Marshaler
+	extendsProblem()
+}
+
+func (absentError) extendsProblem() {}
+func (neededError) extendsProblem() {}
+
 func newProblem(err error) problemDocument {
 	kind, detail := fault.Of(err), err.Error()
 	if kind == fault.Internal {
@@ -138,8 +148,8 @@ func (r *router) fail(w http.ResponseWriter, req *http.Request, err error) {
 		w.Header().Set("Retry-After", "1")
 	}
 	var document any = p
-	if proven, ok := errors.AsType[absentError](err); ok {
-		document = proven
+	if extended, ok := errors.AsType[extendedProblem](err); ok {
+		document = extended
 	}
 	r.send(w, p.Status, problem.MediaType, document)
 }
