@@ -37,11 +37,13 @@ func (d *Directory) Get(ctx context.Context, name string, nonce []byte) (*shard.
 
 // read asks all replicas, and returns once a quorum has signed for one version.
 // Otherwise it returns what they hold.
-func (r *round) read(ctx context.Context) (answer *shard.Answer, heard shard.Poll, err error) {
+func (r *round) read(ctx context.Context) (*shard.Answer, shard.Poll, error) {
 	type rank struct {
 		ballot uint64
 		digest record.Hash
 	}
+	var answer *shard.Answer
+	var err error
 	signatures, checked, heard := map[rank]map[int]ibths.Signature{}, new(sync.Map), shard.Poll{}
 	replies := ask(r, func(ctx context.Context, _ int, id skipgraph.ID) (Holding, error) { return r.hear(ctx, id, checked) })
 	collect(ctx, r, replies, r.scope.Read, func(i int, h Holding) bool {
