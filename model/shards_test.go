@@ -29,14 +29,15 @@ func TestShardsKeepTheirPromises(t *testing.T) {
 			"an unacknowledged write is read, and vanishes",
 		}},
 		{"no liar", "LIARS=0", []string{"a write beats a certified rival", "an inherited write is acknowledged"}},
-		{"two moves", "EPOCHS=3", []string{"three epochs overlap", "a write follows an abandoned move"}},
+		{"two moves", "EPOCHS=3 BALLOTS=1 RECORDS=2 WIPES=1", []string{"three epochs overlap", "a write follows an abandoned move"}},
+		{"rivals in two moves", "REPLICAS=4 EPOCHS=3", []string{"three epochs overlap", "a write beats a certified rival"}},
 		{"a restore", "RESTORES=1 BALLOTS=1 RECORDS=2", []string{
 			"a restored TTP follows a move",
 			"a restored TTP drops a vouched plan",
 			"a write follows a restored TTP's move",
 		}},
 		{"a restore between plans", "RESTORES=1 EPOCHS=3 BALLOTS=0", []string{"another plan serves in place of a vouched one"}},
-		{"two restores", "REPLICAS=4 RESTORES=2 EPOCHS=4 BALLOTS=0 NO_DELETIONS", []string{"another plan serves in place of a vouched one"}},
+		{"two restores", "REPLICAS=4 RESTORES=2 EPOCHS=4 BALLOTS=0 DELETIONS=1", []string{"another plan serves in place of a vouched one"}},
 	}
 	if *bounds != "" {
 		runs = append(runs, run{name: "bounds", bounds: *bounds})
@@ -69,8 +70,9 @@ func TestEachRuleOfShardsIsNeeded(t *testing.T) {
 		{"VOLATILE_PROMISE", "EPOCHS=1", "noRivals", false},
 		{"VOLATILE_SEAL", oneWrite, "freshRead", false},
 		{"HEARS_THREE", "RESTORES=1 EPOCHS=3 BALLOTS=0", "noFork", false},
-		{"NO_DROP", "REPLICAS=4 RESTORES=2 EPOCHS=3 BALLOTS=0 NO_DELETIONS", "noFork", false},
-		{"LATEST_BY_EPOCH", "REPLICAS=4 RESTORES=2 EPOCHS=4 BALLOTS=0 NO_DELETIONS", "noFork", false},
+		{"NO_DROP", "REPLICAS=4 RESTORES=2 EPOCHS=3 BALLOTS=0 DELETIONS=0", "noFork", false},
+		{"LATEST_BY_EPOCH", "REPLICAS=4 RESTORES=2 EPOCHS=4 BALLOTS=0 DELETIONS=0", "noFork", false},
+		{"DELETED_COUNTS", "REPLICAS=4 RESTORES=2 EPOCHS=4 BALLOTS=0 DELETIONS=1", "noFork", true},
 	} {
 		t.Run(v.name, func(t *testing.T) {
 			wantCounterexample(t, search(t, "shards/shards.pml", v.name+" "+v.bounds+" ONLY="+v.breaks, v.large), v.breaks)

@@ -162,7 +162,7 @@ inline keep(kind, size, spent) {
 	for (i : 0 .. HONEST - 1) { signed(kind) = signed(kind) & found; useful = useful | signed(kind) }
 }
 
-#define maySign(r) (r.stage <= ACTIVE)
+#define maySign(r) (r.stage == ACTIVE || r.stage < ACTIVE && !r.hasSealed)
 
 /* forget drops what can no longer change a verdict, which keeps the search small. */
 inline forget() {
@@ -199,7 +199,7 @@ inline forget() {
 
 inline copy(to, from) {
 	to.stage = from.stage; to.held = from.held; to.promise = from.promise;
-	to.hasSealed = from.hasSealed; to.generation = from.generation; to.plans = from.plans;
+	to.hasSealed = from.hasSealed; to.generation = from.generation; to.plans = from.plans; to.successor = from.successor;
 	for (k : OFFERS .. LATE_READS) { to.signatures[k] = from.signatures[k] }
 }
 

@@ -3,7 +3,7 @@
 #define self replica[me]
 
 /* Replicas are kept in order of these keys. Any key is sound; a poor one only costs states. */
-#define key(r) (r.stage | r.held << 3 | r.promise << 8 | r.hasSealed << 11 | r.generation << 12 | r.plans << 14)
+#define key(r) (r.stage | r.held << 3 | r.promise << 8 | r.hasSealed << 11 | r.generation << 12 | r.plans << 14 | r.successor << 18)
 #define same(n, kind) (replica[n].signatures[kind] == replica[n - 1].signatures[kind])
 #define twin(n) (key(replica[n]) == key(replica[n - 1]) && same(n, 0) && same(n, 1) && same(n, 2) && same(n, 3))
 
@@ -100,24 +100,25 @@ inline activate() {
 	d_step { self.stage == INSTALLED && ordered(bitOf(e) | descendants) -> self.stage = ACTIVE }
 }
 
-/* A latecomer merges from its peers. */
+/* A latecomer merges from its peers, of which one at least is honest. */
 inline catchUp() {
 	self.stage == ABSENT && has(isVouched, e);
-	pickQuorum(R, hasData(of(e, i)));
+	pickQuorum(F + 1, hasData(of(e, i)));
 	merge();
 	d_step {
-		self.stage = INSTALLED; self.held = chosen; self.promise = ballotOf(chosen);
+		self.held = chosen;
+		if :: self.hasSealed -> self.stage = SEALED :: else -> self.stage = INSTALLED; self.promise = ballotOf(chosen) fi;
 		reached(0, ballotOf(chosen) > 0, "reached: a latecomer merges a write\n")
 	}
 }
 
-/* The last epoch's seals could lead nowhere. */
+/* A latecomer can seal too, but is no source. The last epoch's seals could lead nowhere. */
 inline seal() {
 	d_step {
-		self.stage == ACTIVE && !self.hasSealed && e < EPOCHS - 1 && ordered(bitOf(e) | descendants) ->
+		(self.stage == ACTIVE || self.stage == ABSENT) && !self.hasSealed && e < EPOCHS - 1 && ordered(bitOf(e) | descendants) ->
 		self.hasSealed = 1;
 #ifndef NO_SEAL
-		self.stage = SEALED;
+		self.stage = (self.stage == ACTIVE -> SEALED : ABSENT);
 #endif
 #if !defined(NO_SEAL) && !defined(VOLATILE_SEAL)
 		self.promise = 0
@@ -131,8 +132,6 @@ inline erase(r, next) {
 
 #ifdef EARLY_DELETION
 #define mayDelete (descendants != 0)
-#elif defined(NO_DELETIONS) /* a bound, not a fault */
-#define mayDelete false
 #else
 #define mayDelete ordered(descendants)
 #endif
@@ -141,7 +140,11 @@ inline erase(r, next) {
 
 inline discard() {
 	d_step {
-		hasData(self) && mayDelete ->
+		hasData(self) && mayDelete && deletions != DELETIONS ->
+		deletions = deletions + (DELETIONS > 0);
+#ifdef DELETED_COUNTS
+		self.successor = (orderedBy(0, descendants) -> ttp[0].head : 0);
+#endif
 		reached(14, holdsAcked(self), "reached: a former replica deletes a write\n");
 		erase(self, DELETED); self.hasSealed = 1
 	}

@@ -25,6 +25,9 @@
 #ifndef WIPES
 #define WIPES 0
 #endif
+#ifndef DELETIONS
+#define DELETIONS -1 /* any number */
+#endif
 #ifndef RESTORES
 #define RESTORES 0
 #endif
@@ -86,6 +89,7 @@ typedef Replica {
 	byte hasSealed;  /* it has signed a seal */
 	byte generation; /* the TTP's newest that it has heard */
 	byte plans;      /* the epochs whose plans it keeps */
+	byte successor;  /* the epoch for whose lease it has deleted, where that matters */
 	int signatures[4]
 }
 Replica replica[EPOCHS * HONEST];
@@ -101,7 +105,7 @@ typedef Epoch {
 }
 Epoch epoch[EPOCHS];
 #define allAcked epoch[EPOCHS - 1].acked
-byte epochs = 1, ballots, wipes;
+byte epochs = 1, ballots, wipes, deletions;
 byte isVouched = 1, isWritable = 1, hasServed = 1, isExpired; /* sets of epochs */
 byte refusing; /* records for whose sake a write can be refused */
 

@@ -72,12 +72,21 @@ inline expire() {
 #define rank(n) (EPOCHS * epoch[n].author + (n))
 #endif
 
+/* A replica that has deleted shows a later lease, which is followed unless it is void. */
+#ifdef DELETED_COUNTS
+#define dropped(n, m) (m < HONEST && of(n, m % HONEST).stage == DROPPED)
+#define isVoid(n) (dropped(n, 0) + dropped(n, 1) + dropped(n, 2) + dropped(n, 3) + dropped(n, 4) + LIARS >= R)
+#define isHolder(r) (r.stage <= SEALED || r.successor != 0 && isVoid(r.successor))
+#else
+#define isHolder(r) (r.stage <= SEALED)
+#endif
+
 /* A restored TTP starts from any vouched configuration: its backup's, or one that it is shown. */
 inline hearReplicas() {
 	g == generations - 1 && g < RESTORES && isRunning(g);
 	g++;
 	options = isVouched; pick(e);
-	pickQuorum(INVENTORY, hasData(of(e, i)));
+	pickQuorum(INVENTORY, isHolder(of(e, i)));
 	/* It finds the latest plan that these keep, or a later one that the liar shows. 0 is none. */
 	d_step {
 		x = 0;
@@ -102,7 +111,7 @@ inline hearReplicas() {
  * If none of a quorum ever activated the plan, they drop it for good. If one
  * did, the TTP follows it, which is hearReplicas with that configuration.
  */
-#define neverActive(r) (r.stage <= INSTALLED || r.stage == DROPPED)
+#define neverActive(r) (r.stage <= INSTALLED && !r.hasSealed || r.stage == DROPPED)
 inline hearPlan() {
 	ttp[g].inventory != 0;
 	e = ttp[g].inventory;
