@@ -12,7 +12,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/skipguard/skipguard/guard"
-	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -61,13 +61,16 @@ type truth struct {
 	store.Memory
 	// changed gets the ID of each member whose standing changes, while there is room.
 	changed chan skipgraph.ID
+	revoked sync.Map // of IDs
 
 	mu    sync.Mutex
 	rolls []roll // by moment
+	// configurations are all that shards have had.
+	configurations map[shard.Name]bool
 }
 
 func newTruth() *truth {
-	return &truth{changed: make(chan skipgraph.ID, recentChanges), rolls: []roll{{}}}
+	return &truth{changed: make(chan skipgraph.ID, recentChanges), rolls: []roll{{}}, configurations: map[shard.Name]bool{}}
 }
 
 // Commit implements [store.Store].
@@ -77,12 +80,26 @@ func (t *truth) Commit(changes map[string][]byte) error {
 	last := t.rolls[len(t.rolls)-1]
 	next := maps.Clone(last)
 	for key, value := range changes {
+		if strings.HasPrefix(key, "shard/") && value != nil {
+			var s struct{ Lease *shard.Lease }
+			if err := cbor.Unmarshal(value, &s); err != nil {
+				return fmt.Errorf("the checker cannot read %s: %w", key, err)
+			}
+			if s.Lease != nil {
+				t.configurations[s.Lease.Name()] = true
+			}
+		}
 		if !strings.HasPrefix(key, "member/") {
 			continue
 		}
 		var s standing
 		if err := cbor.Unmarshal(value, &s); err != nil {
 			return fmt.Errorf("the checker cannot read %s: %w", key, err)
+		}
+		// A member hears of its revocation before that is its state.
+		var bound struct{ Exit string }
+		if cbor.Unmarshal(value, &bound) == nil && bound.Exit == "revoked" || s.State == "revoked" {
+			t.revoked.Store(s.ID, true)
 		}
 		if next[s.ID] = s; s != last[s.ID] {
 			select {
@@ -95,6 +112,23 @@ func (t *truth) Commit(changes map[string][]byte) error {
 		t.rolls = append(t.rolls, next)
 	}
 	return t.Memory.Commit(changes)
+}
+
+// replace puts the state of a restored backup in the place of all that is stored.
+func (t *truth) replace(state map[string][]byte) error {
+	old, err := t.Load()
+	for key := range old {
+		old[key] = nil
+	}
+	t.mu.Lock()
+	t.rolls = append(t.rolls, roll{})
+	t.mu.Unlock()
+	return errors.Join(err, t.Memory.Commit(old), t.Commit(state))
+}
+
+func (t *truth) everRevoked(id skipgraph.ID) bool {
+	_, ok := t.revoked.Load(id)
+	return ok
 }
 
 func (t *truth) history() []roll {
@@ -180,15 +214,18 @@ func (w *world) rest(steady time.Duration) error {
 	}
 }
 
-// catchUp waits until each node says that it holds its part of the directory.
-func (w *world) catchUp() error {
-	for began := time.Now(); ; time.Sleep(poll) {
-		behind := slices.DeleteFunc(w.running(), func(n *node.Node) bool { return !n.Status().Directory.CatchingUp })
-		if len(behind) == 0 {
-			return nil
-		}
+// heal waits until every shard is healthy, or has lost too many disks for that.
+func (w *world) heal() error {
+	for began := time.Now(); !w.healthy(); time.Sleep(poll) {
 		if time.Since(began) > settleWithin {
-			return fmt.Errorf("%s does not catch up\nmembers: %v", behind[0].Addr(), w.truth.latest())
+			return errors.New("the shards do not become healthy")
 		}
+	}
+	return nil
+}
+
+func (w *world) wantSettled(err error) {
+	if err != nil {
+		w.blame(fmt.Errorf("%w: %w", errUnsettled, err))
 	}
 }

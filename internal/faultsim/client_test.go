@@ -4,30 +4,17 @@ import (
 	"context"
 	cryptorand "crypto/rand"
 	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// A tally counts what became of searches.
-type tally struct{ right, stale, wrong, unanswered atomic.Int64 }
-
-func (t *tally) String() string {
-	return fmt.Sprintf("%d right answers, %d promise-2 cases, %d wrong answers, %d searches unanswered",
-		t.right.Load(), t.stale.Load(), t.wrong.Load(), t.unanswered.Load())
-}
-
 // A client searches, and puts each verified answer before the checker.
-type client struct {
-	*world
-	tally *tally
-}
+type client struct{ *world }
 
 // keepSearching aims where a wrong answer is likeliest, until ctx ends.
 func (c client) keepSearching(ctx context.Context) {
@@ -49,7 +36,8 @@ func (c client) keepSearching(ctx context.Context) {
 		case <-tick:
 			target := recent[dice.IntN(len(recent))]
 			from(c.hosts[dice.IntN(len(c.hosts))], []skipgraph.ID{target, target - 1, skipgraph.ID(dice.Uint64())}[dice.IntN(3)])
-			for _, p := range c.net.cutOff() {
+			for _, side := range c.net.cutOff() {
+				p := side[0]
 				if n := c.hosts[p].node.Load(); n != nil {
 					// The end of what it takes for its range is the first part that it loses.
 					if cert := n.Status().Certificate; cert != nil {
@@ -92,7 +80,7 @@ func (c client) search(h *host, target skipgraph.ID) error {
 	proof, err := n.Search(c.t.Context(), target, nonce)
 	a.reply = c.truth.now()
 	if err != nil {
-		c.tally.unanswered.Add(1)
+		c.totals.add(searchesFailed, 1)
 		return err
 	}
 	// The node has verified the proof as a client does, and signatures are most of a run's cost.
@@ -103,11 +91,11 @@ func (c client) search(h *host, target skipgraph.ID) error {
 	history := c.truth.history()
 	switch judge(history, a) {
 	case right:
-		c.tally.right.Add(1)
+		c.totals.add(searchesRight, 1)
 	case stale:
-		c.tally.stale.Add(1)
+		c.totals.add(searchesStale, 1)
 	case wrong:
-		c.tally.wrong.Add(1)
+		c.totals.add(searchesWrong, 1)
 		c.t.Errorf("%s: at %s, %s is told that %s owns %s\ncertificate: %+v\nmembers from request to reply: %v",
 			wrongAnswer, guard.At(time.Now()), h.place, a.owner.Node, target, a.owner, history[a.request:a.reply+1])
 	}

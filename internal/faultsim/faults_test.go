@@ -75,9 +75,14 @@ func (f leave) run(w *world, lasts time.Duration) {
 	ctx, cancel := context.WithTimeout(w.t.Context(), time.Minute)
 	defer cancel()
 	if h.node.Load().Leave(ctx) != nil {
-		return // it could not reach the TTP, and has to go on as a member
+		h.stop() // It has to go on as a member, and a restart calls the leave off.
+		w.start(h, samePlace)
+		return
 	}
-	h.stop()
+	w.totals.add(leaves, 1)
+	if h.stop(); f.then == newDisk {
+		h.destroy() // which is no loss
+	}
 	time.Sleep(lasts)
 	w.start(h, f.then)
 	f.squeeze.against(w, h)
@@ -92,9 +97,18 @@ type crash struct {
 func (f crash) String() string { return fmt.Sprintf("%s is killed%s, and %s", f.host, f.when, f.then) }
 
 func (f crash) run(w *world, lasts time.Duration) {
+	defer w.hosts[f.host].turn.take()()
+	f.strike(w, lasts)
+}
+
+// strike is run for a caller that has the host's turn.
+func (f crash) strike(w *world, lasts time.Duration) {
 	h := w.hosts[f.host]
-	defer h.turn.take()()
-	w.wantRunning(h.place, h.node.Load())
+	n := h.running()
+	if n == nil {
+		return
+	}
+	w.wantRunning(h.place, n)
 	h.process.killAt(f.when)
 	h.stop()
 	time.Sleep(lasts)
@@ -125,9 +139,7 @@ func (f outage) String() string { return fmt.Sprintf("the TTP is killed%s", f.wh
 
 func (f outage) run(w *world, lasts time.Duration) {
 	defer w.ttpTurn.take()()
-	w.wantRunning(ttpPlace, w.ttp.Load())
-	w.ttpProcess.killAt(f.when)
-	w.stopTTP()
+	w.killTTP(f.when)
 	time.Sleep(lasts)
 	w.startTTP()
 }

@@ -21,6 +21,24 @@ const (
 	writeEvery              = 2 * time.Second
 	firstNames, recentNames = 5, 2
 
+	// At most maxAimed writes are aimed at moves, aimEvery apart or more. After busyFor, when only long
+	// waits are left, the others come slowdown times more seldom.
+	maxAimed, aimEvery = 6, time.Second
+	busyFor, slowdown  = 70 * time.Second, 6
+
+	// The joins and leaves of a directory storm begin within directoryStormLength.
+	// Its lease and its pace save signatures, which are most of its cost.
+	directoryStormLength = 45 * time.Second
+	longLease            = time.Hour
+	stormWriteEvery      = 6 * time.Second
+	// lastNames new names are written lastCall before an outage ends, so that those who return lack them.
+	lastNames, lastCall = 2, 3 * time.Second
+	// A liar stops after liarsLast if a disk is lost as well.
+	liarsLast = 2 * time.Minute
+	// The operator looks every so often, and recovers a shard only recoverAfter the faults.
+	recoverAfter  = 2 * time.Minute
+	operatorEvery = 3 * time.Second
+
 	// A network has settled once it has been in order for steady. It gets
 	// settleWithin, which outlasts the wait of a node that flapped under a fast clock.
 	steady       = 10 * time.Second

@@ -1,6 +1,7 @@
 package faultsim
 
 import (
+	"context"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -33,6 +34,8 @@ type condition struct {
 	// side is cut off from everyone else, or only from the TTP.
 	side    []place
 	onlyTTP bool
+	// moveDelay is the most that is added to a message of a move.
+	moveDelay time.Duration
 }
 
 func (c *condition) severs(from, to string) bool {
@@ -45,6 +48,8 @@ func (c *condition) severs(from, to string) bool {
 // A network is the in-memory transport, under any number of conditions at once.
 type network struct {
 	peer.Memory
+	// moving gets a signal, if someone waits for one, when a shard is about to change hands.
+	moving chan struct{}
 
 	mu         sync.Mutex
 	dice       *rand.Rand
@@ -52,7 +57,7 @@ type network struct {
 }
 
 func newNetwork(seed uint64) *network {
-	n := &network{dice: rand.New(rand.NewPCG(seed, 1))}
+	n := &network{moving: make(chan struct{}), dice: rand.New(rand.NewPCG(seed, 1))}
 	n.Fate = n.fate
 	return n
 }
@@ -72,6 +77,53 @@ func (n *network) fate(from, to string) (delay time.Duration, lost bool) {
 	return delay, false
 }
 
+// Listen implements [peer.Network].
+func (n *network) Listen(addr string, creds *peer.Credentials) (peer.Transport, error) {
+	t, err := n.Memory.Listen(addr, creds)
+	if err != nil {
+		return nil, err
+	}
+	return link{t, n}, nil
+}
+
+// A link treats the messages of moves apart, which a fate cannot tell from others.
+type link struct {
+	peer.Transport
+	net *network
+}
+
+// Serve holds a message back at its receiver, so that it still arrives if its
+// sender has given up or died.
+func (l link) Serve(handle peer.Handler) {
+	l.Transport.Serve(func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
+		if isMove(op) && !peer.Pause(ctx, l.net.moveDelay()) {
+			return nil
+		}
+		if isTurningPoint(op) {
+			signal(l.net.moving)
+		}
+		return handle(ctx, from, op, body)
+	})
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (n *network) moveDelay() (delay time.Duration) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, c := range n.conditions {
+		if c.moveDelay > 0 {
+			delay = max(delay, time.Duration(n.dice.Int64N(int64(c.moveDelay))))
+		}
+	}
+	return delay
+}
+
 // impose returns once c has lasted.
 func (n *network) impose(lasts time.Duration, c *condition) {
 	n.mu.Lock()
@@ -83,14 +135,14 @@ func (n *network) impose(lasts time.Duration, c *condition) {
 	n.conditions = slices.DeleteFunc(n.conditions, func(other *condition) bool { return other == c })
 }
 
-// cutOff returns the host at which each present partition was aimed.
-func (n *network) cutOff() (places []place) {
+// cutOff returns one side of each present partition. Its first host is the one at which it was aimed.
+func (n *network) cutOff() (sides [][]place) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, c := range n.conditions {
 		if len(c.side) > 0 {
-			places = append(places, c.side[0])
+			sides = append(sides, c.side)
 		}
 	}
-	return places
+	return sides
 }

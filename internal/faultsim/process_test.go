@@ -19,6 +19,7 @@ type step string
 const (
 	write   step = "write"
 	message step = "message" // sent or received
+	move    step = "message of a move"
 	// Heartbeats are not counted, or most kills would fall on one.
 	heartbeat step = "heartbeat"
 )
@@ -56,8 +57,8 @@ type process struct {
 
 func newProcess(net peer.Network) *process { return &process{net: net, killed: make(chan struct{})} }
 
-// killAt returns once the process is dead.
-func (p *process) killAt(t trip) {
+// killAt returns once the process is dead, and reports whether the trip came in time.
+func (p *process) killAt(t trip) (tripped bool) {
 	if t.count > 0 {
 		p.mu.Lock()
 		p.trip = t
@@ -70,6 +71,7 @@ func (p *process) killAt(t trip) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.die()
+	return t.count > 0 && p.trip.count <= 0
 }
 
 // die kills the process. The caller holds mu.
@@ -128,6 +130,9 @@ type mortalTransport struct {
 func stepOf(op string) step {
 	if strings.HasSuffix(op, "/ping") {
 		return heartbeat
+	}
+	if isMove(op) {
+		return move
 	}
 	return message
 }

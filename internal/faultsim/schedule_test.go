@@ -12,20 +12,28 @@ import (
 // A schedule is all that a seed decides in advance. It names hosts, since who
 // guards whom is known only as the run goes.
 type schedule struct {
-	seed  uint64
-	lease time.Duration
+	seed                uint64
+	lease, replaceAfter time.Duration
+	// Writes are writeEvery apart on average, and values have at least padding bytes.
+	writeEvery time.Duration
+	padding    int
+	// bounded is set if no shard may lose so many disks that it is excused.
+	bounded bool
+	// culprit is the host whose first node lies or is rolled back, if one is.
+	culprit *place
 	// The first hosts found the network, and the others join it under faults.
-	hosts, founders int
-	events          []event
+	size, founders int
+	events         []event
 }
 
 // An event is a fault that begins, lasts, and then ends by itself.
 type event struct {
 	at, lasts time.Duration
-	fault     fault
+	fault     mishap
 }
 
-type fault interface {
+// A mishap is a fault of any kind.
+type mishap interface {
 	fmt.Stringer
 	// run returns once the fault is over.
 	run(w *world, lasts time.Duration)
@@ -33,7 +41,8 @@ type fault interface {
 
 func (s schedule) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%d hosts, of which %d found the network; the lease is %s\n", s.hosts, s.founders, s.lease)
+	fmt.Fprintf(&b, "%d hosts, of which %d found the network; the lease is %s, and silent replicas are replaced after %s\n",
+		s.size, s.founders, s.lease, s.replaceAfter)
 	for _, e := range s.events {
 		fmt.Fprintf(&b, "at %8s for %8s: %s\n", e.at, e.lasts, e.fault)
 	}
@@ -44,6 +53,8 @@ func (s schedule) String() string {
 type planner struct {
 	*rand.Rand
 	schedule
+	gone      int // the hosts that end up empty
+	roughness int // from 0 to 2
 }
 
 func plan(seed uint64) schedule {
@@ -56,16 +67,21 @@ func plan(seed uint64) schedule {
 	case 3:
 		p.planBlackout()
 	default:
-		p.hosts = oneOf(p, 6, 7, 8, 9, 9)
+		p.size = oneOf(p, 6, 7, 8, 9, 9)
 		p.planStorm(minFaults, maxFaults)
 	}
+	p.replaceAfter, p.writeEvery = p.between(time.Second, 20*time.Second).Round(time.Second), writeEvery
+	return p.sorted()
+}
+
+func (p *planner) sorted() schedule {
 	slices.SortStableFunc(p.events, func(a, b event) int { return cmp.Compare(a.at, b.at) })
 	return p.schedule
 }
 
 func (p *planner) planStorm(least, most int) {
-	p.founders = p.hosts - 1 - p.IntN(2)
-	for h := p.founders; h < p.hosts; h++ {
+	p.founders = p.size - 1 - p.IntN(2)
+	for h := p.founders; h < p.size; h++ {
 		at := p.between(0, stormLength/3)
 		p.add(at, 0, join{place(h), p.squeeze()})
 		p.maybeTripTTP(at)
@@ -76,12 +92,12 @@ func (p *planner) planStorm(least, most int) {
 }
 
 func (p *planner) planReplacement() {
-	p.hosts = oneOf(p, 5, 6, 6, 7)
-	p.founders = p.hosts
+	p.size = oneOf(p, 5, 6, 6, 7)
+	p.founders = p.size
 	var all replacement
-	for i, number := range p.Perm(p.hosts) {
+	for i, number := range p.Perm(p.size) {
 		h := place(number)
-		ways := []fault{leave{host: h, then: newDisk}, crash{h, oneOf(p, trip{}, p.trip()), newDisk}}
+		ways := []mishap{leave{host: h, then: newDisk}, crash{h, oneOf(p, trip{}, p.trip()), newDisk}}
 		all = append(all, departure{h, ways[i%len(ways)]})
 	}
 	p.add(0, p.between(0, 8*time.Second), all)
@@ -90,17 +106,17 @@ func (p *planner) planReplacement() {
 }
 
 func (p *planner) planBlackout() {
-	p.hosts = oneOf(p, 6, 6, 7)
+	p.size = oneOf(p, 6, 6, 7)
 	p.planStorm(0, 2)
-	f := blackout{trigger: place(p.IntN(p.hosts)), when: trip{write, 1 + p.IntN(3), p.IntN(2) == 0}}
-	for range 1 + p.hosts {
+	f := blackout{trigger: place(p.IntN(p.size)), when: trip{write, 1 + p.IntN(3), p.IntN(2) == 0}}
+	for range 1 + p.size {
 		f.delays = append(f.delays, p.length())
 	}
 	p.add(p.between(0, stormLength), oneOf(p, 0, p.length(), p.lease), f)
 }
 
 func (p *planner) addFault(at time.Duration) {
-	h, lasts := place(p.IntN(p.hosts)), p.length()
+	h, lasts := place(p.IntN(p.size)), p.length()
 	switch p.IntN(12) {
 	case 0, 1:
 		p.add(at, lasts, leave{h, oneOf(p, samePlace, newAddress, newDisk), p.squeeze()})
@@ -123,7 +139,7 @@ func (p *planner) addFault(at time.Duration) {
 		p.add(at, lasts, isolate{h, oneOf(p, alone, fromTTP)})
 	case 10:
 		var side split
-		for _, i := range p.Perm(p.hosts)[:2+p.IntN(p.hosts-2)] {
+		for _, i := range p.Perm(p.size)[:2+p.IntN(p.size-2)] {
 			side = append(side, place(i))
 		}
 		p.add(at, lasts, side)
@@ -133,7 +149,7 @@ func (p *planner) addFault(at time.Duration) {
 	}
 }
 
-func (p *planner) add(at, lasts time.Duration, f fault) {
+func (p *planner) add(at, lasts time.Duration, f mishap) {
 	p.events = append(p.events, event{at, lasts, f})
 }
 

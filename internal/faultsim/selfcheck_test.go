@@ -8,17 +8,24 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
 func TestCatchesIssueBeforeRetire(t *testing.T) {
 	const rule = "func (s *Server) obstacle(c guard.Certificate) *member {"
-	genuine, err := filepath.Abs("../../ttp/reconcile.go")
+	wantCaught(t, "ttp/reconcile.go", rule, rule+" return nil;", "TestSeeds", wrongAnswer)
+}
+
+// wantCaught breaks a rule in one file, and wants some seed of a test to fail with this complaint.
+func wantCaught(t *testing.T, file, rule, breach, test, complaint string) {
+	genuine, err := filepath.Abs(filepath.Join("../..", file))
 	must(t, err)
 	source, err := os.ReadFile(genuine)
 	must(t, err)
@@ -26,20 +33,20 @@ func TestCatchesIssueBeforeRetire(t *testing.T) {
 		t.Fatalf("%s no longer has %q: point this test at the rule's new place", genuine, rule)
 	}
 	dir := t.TempDir()
-	broken, overlay := filepath.Join(dir, "reconcile.go"), filepath.Join(dir, "overlay.json")
-	must(t, os.WriteFile(broken, bytes.Replace(source, []byte(rule), []byte(rule+" return nil;"), 1), 0o600)) //nolint:gosec // the path is the test's own
+	broken, overlay := filepath.Join(dir, "broken.go"), filepath.Join(dir, "overlay.json")
+	must(t, os.WriteFile(broken, bytes.Replace(source, []byte(rule), []byte(breach), 1), 0o600)) //nolint:gosec // the path is the test's own
 	replace, err := json.Marshal(map[string]any{"Replace": map[string]string{genuine: broken}})
 	must(t, err)
 	must(t, os.WriteFile(overlay, replace, 0o600))
 
 	var output bytes.Buffer
-	cmd := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-failfast", "-run", "TestSeeds", ".", "-seeds", "30")
+	cmd := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-failfast", "-run", test, ".", "-seeds", "30")
 	cmd.Stdout, cmd.Stderr = &output, &output
 	must(t, cmd.Start())
 	t.Parallel() // the other tests run meanwhile
 	err = cmd.Wait()
 	out := output.Bytes()
-	for _, want := range []string{wrongAnswer, "found the network", "repeat with: go test"} {
+	for _, want := range []string{complaint, "found the network", "repeat with: go test"} {
 		if err == nil || !bytes.Contains(out, []byte(want)) {
 			t.Fatalf("the broken build should fail and say %q, but gives %v:\n%s", want, err, out)
 		}
@@ -79,39 +86,69 @@ func TestJudge(t *testing.T) {
 	}
 }
 
-func TestJudgeRead(t *testing.T) {
+// A script tells a history of these writes, by their letters: a and b follow each
+// other, c has the number of b, d deletes, and x is by another key. A step is
+// "+" for an acknowledgement, "-" for a refusal, "(" for the start of a read, or
+// ")" for its result, in which 0 is no record and ? one that nobody wrote.
+func TestHistory(t *testing.T) {
 	owner := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 	rival := ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize))
-	h := &history{name: "name"}
-	draft := func(key ed25519.PrivateKey, deleted bool) *record.Record {
-		r, err := h.draft(guard.Network{}, key, deleted)
-		must(t, err)
-		return r
-	}
-	older, acked, deletion, rivals := draft(owner, false), draft(owner, false), draft(owner, true), draft(rival, false)
-	invented := *deletion
-	invented.Deleted = false
-	must(t, h.acknowledge(acked))
-	must(t, h.acknowledge(older)) // receipts may come out of order
-	if h.acknowledge(rivals) == nil {
-		t.Error("two keys are acknowledged for one name")
-	}
-	for got, want := range map[*record.Record]bool{acked: true, deletion: true, nil: false, older: false, rivals: false, &invented: false} {
-		if err := h.judgeRead(h.floor(), got); (err == nil) != want {
-			t.Errorf("a read of %s gives %v", describe(got), err)
-		}
-	}
-}
-
-func TestBereft(t *testing.T) {
-	members := roll{}
-	for id := skipgraph.ID(10); id <= 70; id += 10 {
-		members[id] = standing{id, "active", true}
-	}
-	lost := []skipgraph.ID{10, 20, 60}
-	for target, want := range map[skipgraph.ID]bool{5: false, 15: false, 55: true, 65: true} {
-		if got := bereft([]roll{members}, target, 5, lost); got != want {
-			t.Errorf("without %s, the range at %s is bereft: %t", lost, target, got)
+	for _, c := range []struct {
+		writes, script   string
+		honest, withLiar error // the verdicts on the last step
+	}{
+		{"ab", "+b +a ( )b", nil, nil},
+		{"abd", "+b ( )d", nil, nil},
+		{"ab", "+a ( +b )a", nil, nil},
+		{"ab", "+b +a ( )a", errStale, errStale},
+		{"a", "+a ( )0", errStale, errStale},
+		{"abc", "+b ( )c", errStale, errStale},
+		{"ax", "+a ( )x", errStale, errStale},
+		{"a", "( )?", errInvented, errInvented},
+		{"ab", "( )b ( )a", errWentBack, nil},
+		{"abc", "+b +c", errRivals, errRivals},
+		{"ax", "+a +x", errRivals, errRivals},
+		{"abc", "-c ( )c", errRefused, errRefused},
+		{"abc", "( -c )c", errRefused, nil},
+		{"abc", "( )c -c", errRefused, nil},
+		{"ax", "( )x -x", errRefused, nil},
+		{"ab", "( )a -a", nil, nil}, // it took effect, and was refused for its successor
+		{"ab", "-a ( )a", errRefused, errRefused},
+		{"ab", "-b", errGroundless, errGroundless},
+		{"x", "-x", errGroundless, errGroundless},
+	} {
+		for liar, want := range map[bool]error{false: c.honest, true: c.withLiar} {
+			h := &history{name: "name", liar: liar}
+			writes := map[rune]*attempt{'0': {}, '?': {Record: &record.Record{Name: h.name}}}
+			for _, letter := range c.writes {
+				key := owner
+				if letter == 'x' {
+					key = rival
+				}
+				a, err := h.draft(guard.Network{}, key, letter == 'd', letter == 'c')
+				must(t, err)
+				writes[letter] = a
+			}
+			var got error
+			var known knowledge
+			for step := range strings.FieldsSeq(c.script) {
+				must(t, got)
+				switch a := writes[rune(step[len(step)-1])]; {
+				case step[0] == '+':
+					got = h.acknowledge(a)
+				case step == "-x":
+					got = h.refuse(a, fault.NotOwner)
+				case step[0] == '-':
+					got = h.refuse(a, fault.Rollback)
+				case step == "(":
+					known = h.now()
+				default:
+					got = h.judgeRead(known, a.Record)
+				}
+			}
+			if !errors.Is(got, want) {
+				t.Errorf("%q of the writes %s, with a liar: %t, gives %v, want %v", c.script, c.writes, liar, got, want)
+			}
 		}
 	}
 }
@@ -132,7 +169,9 @@ func TestKilledProcessDoesNothingMore(t *testing.T) {
 }
 
 func TestSeedDecidesSchedule(t *testing.T) {
-	if a, again, b := plan(1).String(), plan(1).String(), plan(2).String(); a != again || a == b {
-		t.Errorf("seeds 1, 1 and 2 give:\n%s\n%s\n%s", a, again, b)
+	for _, plan := range []func(uint64) schedule{plan, planDirectoryStorm} {
+		if a, again, b := plan(1).String(), plan(1).String(), plan(2).String(); a != again || a == b {
+			t.Errorf("seeds 1, 1 and 2 give:\n%s\n%s\n%s", a, again, b)
+		}
 	}
 }

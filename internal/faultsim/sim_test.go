@@ -7,6 +7,8 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"runtime/debug"
+	"strings"
 	"sync"
 	"testing"
 	"testing/cryptotest"
@@ -21,66 +23,76 @@ var (
 	logs  = flag.Bool("logs", false, "print the faults as they begin, and the daemons' logs")
 )
 
-func TestSeeds(t *testing.T) {
-	from, count := *first, *seeds
+func TestSeeds(t *testing.T) { runSeeds(t, plan, simulate) }
+
+// runSeeds runs those that the flags name, and closes with their totals.
+func runSeeds(t *testing.T, plan func(seed uint64) schedule, simulate func(*world)) {
+	from, n := *first, *seeds
 	flag.Visit(func(f *flag.Flag) {
 		if f.Name == "seed" {
-			from, count = *seed, 1
+			from, n = *seed, 1
 		}
 	})
-	var searches tally
-	var records recordTally
-	failures := 0
-	for i := range count {
+	defer debug.SetGCPercent(debug.SetGCPercent(400)) // a world is small, and its garbage is not
+	sums := newTotals()
+	for i := range n {
 		s := plan(from + i)
-		if !t.Run(fmt.Sprint(s.seed), func(t *testing.T) {
+		t.Run(fmt.Sprint(s.seed), func(t *testing.T) {
+			sums.add(seedsRun, 1)
 			t.Cleanup(func() {
 				if t.Failed() {
-					t.Log(howToRepeat(s))
+					sums.add(seedsFailed, 1)
+					t.Log(howToRepeat(t, s))
 				}
 			})
 			cryptotest.SetGlobalRandom(t, s.seed) // for the master key, and so the IDs and the guards
-			synctest.Test(t, func(t *testing.T) { simulate(t, s, &searches, &records) })
-		}) {
-			failures++
-		}
+			synctest.Test(t, func(t *testing.T) { simulate(newWorld(t, s, sums)) })
+		})
 	}
-	t.Logf("%d seeds, %d failed\n%s\n%s", count, failures, &searches, &records)
+	t.Log(sums)
 }
 
-func howToRepeat(s schedule) string {
-	return fmt.Sprintf("seed %d: %srepeat with: go test ./internal/faultsim -run TestSeeds -count 20 -failfast -seed %d -logs", s.seed, s, s.seed)
+func howToRepeat(t *testing.T, s schedule) string {
+	test, _, _ := strings.Cut(t.Name(), "/")
+	return fmt.Sprintf("seed %d: %srepeat with: go test ./internal/faultsim -run %s -count 20 -failfast -seed %d -logs", s.seed, s, test, s.seed)
 }
 
-func simulate(t *testing.T, s schedule, total *tally, records *recordTally) {
-	w := newWorld(t, s)
-	must(t, w.rest(0))
-	must(t, w.catchUp())
+func simulate(w *world) {
+	must(w.t, w.rest(0))
+	must(w.t, w.heal())
 
-	c, p := client{w, total}, newPublisher(w, records)
-	storm, calm := context.WithCancel(t.Context())
-	var clients, faults sync.WaitGroup
-	clients.Go(func() { c.keepSearching(storm) })
-	clients.Go(func() { p.keepPublishing(storm) })
-	for _, e := range s.events {
-		faults.Go(func() {
+	c, p := client{w}, newPublisher(w)
+	w.storm(c.keepSearching, p.keepPublishing)
+
+	must(w.t, w.rest(steady))
+	w.wantRunning(ttpPlace, w.ttp.Load())
+	c.searchAll()
+	w.wantSettled(w.heal())
+	p.readAll()
+}
+
+// storm returns once the schedule's faults are over. The clients run meanwhile.
+func (w *world) storm(clients ...func(context.Context)) {
+	ctx, calm := context.WithCancel(w.t.Context())
+	var requests, faults, departures sync.WaitGroup
+	for _, client := range clients {
+		requests.Go(func() { client(ctx) })
+	}
+	for _, e := range w.events {
+		group := &faults
+		if _, ok := e.fault.(retirement); ok { // it may have to wait for the operator
+			group = &departures
+		}
+		group.Go(func() {
 			time.Sleep(e.at)
-			if log := w.log(ttpPlace); log != nil {
-				log.Info("FAULT: "+e.fault.String(), "for", e.lasts)
-			}
+			w.note(ttpPlace, "FAULT: "+e.fault.String(), "for", e.lasts)
 			e.fault.run(w, e.lasts)
 		})
 	}
 	faults.Wait()
-	time.Sleep(steady / 2) // the repairs are searched through as well
+	w.calmSince.Store(new(time.Now()))
+	departures.Wait()
+	time.Sleep(steady / 2) // the clients see the repairs as well
 	calm()
-	clients.Wait()
-
-	must(t, w.rest(steady))
-	w.wantRunning(ttpPlace, w.ttp.Load())
-	c.searchAll()
-	if err := w.catchUp(); err != nil && !p.anyBereft() {
-		t.Error(err)
-	}
-	p.readAll()
+	requests.Wait()
 }

@@ -42,7 +42,7 @@ type replacement []departure
 // A departure is a leave or a crash, after which the host gets a new disk.
 type departure struct {
 	host place
-	how  fault
+	how  mishap
 }
 
 func (f replacement) String() string {
@@ -62,7 +62,7 @@ func (f replacement) run(w *world, lasts time.Duration) {
 		}
 		err := w.rest(0)
 		if err == nil {
-			err = w.catchUp()
+			err = w.heal()
 		}
 		if err != nil {
 			w.t.Errorf("after %s: %v", d.how, err)

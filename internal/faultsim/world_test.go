@@ -14,24 +14,30 @@ import (
 	"github.com/skipguard/skipguard/internal/testaid"
 
 	"github.com/skipguard/skipguard/guard"
-	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
-	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/skipgraph"
 	"github.com/skipguard/skipguard/ttp"
 )
 
 // A world is a real TTP and real nodes, in memory and in fake time.
 type world struct {
+	schedule
 	t       *testing.T
-	seed    uint64
+	totals  *totals
 	net     *network
 	truth   *truth
 	trust   *guard.Trust
 	hosts   []*host
 	invites chan string
-	lost    losses
+	// returning gets a signal shortly before an outage of neighbours ends.
+	returning chan struct{}
+	lost      losses
+	restored  atomic.Bool // the TTP has been
+	// calmSince is set once all faults are over, except for leaves.
+	calmSince atomic.Pointer[time.Time]
+	liar      liar
+	breached  sync.Map // the checks that this seed has failed
 
 	ttp        atomic.Pointer[ttp.Server] // the latest, which may have stopped
 	ttpDir     string
@@ -45,12 +51,14 @@ type host struct {
 	place place
 	clock clock
 	node  atomic.Pointer[node.Node] // nil while none runs
+	owner atomic.Uint64             // the ID of the node whose disk it has, or zero
+	// guilty is set while that node is the culprit, and so may be revoked.
+	guilty atomic.Bool
+	truth  *truth
 
 	turn        turn // guards what follows
 	process     *process
-	disk        *disk.Memory
-	records     *store.Memory
-	id          skipgraph.ID // of the node whose disk this is
+	drive       drive
 	invite      string
 	port, disks int
 }
@@ -63,6 +71,16 @@ func (t turn) take() (give func()) {
 	return t.give
 }
 
+// try takes the turn if it is free.
+func (t turn) try() bool {
+	select {
+	case t <- struct{}{}:
+		return true
+	default:
+		return false
+	}
+}
+
 func (t turn) give() { <-t }
 
 type clock struct{ offset atomic.Int64 }
@@ -70,10 +88,10 @@ type clock struct{ offset atomic.Int64 }
 func (c *clock) now() time.Time { return time.Now().Add(time.Duration(c.offset.Load())) }
 
 // newWorld starts the TTP and the founders.
-func newWorld(t *testing.T, s schedule) *world {
+func newWorld(t *testing.T, s schedule, sums *totals) *world {
 	w := &world{
-		t: t, seed: s.seed, net: newNetwork(s.seed), truth: newTruth(),
-		invites: make(chan string, 2*s.hosts+len(s.events)), ttpDir: t.TempDir(), ttpTurn: make(turn, 1),
+		schedule: s, t: t, totals: sums, net: newNetwork(s.seed), truth: newTruth(), returning: make(chan struct{}, 1),
+		invites: make(chan string, 2*s.size+len(s.events)), ttpDir: t.TempDir(), ttpTurn: make(turn, 1),
 	}
 	var err error
 	w.trust, err = ttp.Init(w.ttpDir, ttp.Params{Lease: s.lease})
@@ -86,8 +104,8 @@ func newWorld(t *testing.T, s schedule) *world {
 		w.invites <- token
 	}
 	var founders sync.WaitGroup
-	for i := range s.hosts {
-		h := &host{place: place(i), turn: make(turn, 1)}
+	for i := range s.size {
+		h := &host{place: place(i), truth: w.truth, turn: make(turn, 1)}
 		w.hosts = append(w.hosts, h)
 		t.Cleanup(h.stop)
 		if i < s.founders {
@@ -102,15 +120,26 @@ func newWorld(t *testing.T, s schedule) *world {
 
 func (w *world) startTTP() {
 	p := newProcess(w.net)
-	s, err := ttp.Open(ttp.Config{
+	s, err := ttp.Open(w.configure(ttp.Config{
 		Dir: w.ttpDir, Listen: ttpPlace.address(1), Log: w.log(ttpPlace),
 		World: standin.For(peer.Env{Network: p, Now: w.ttpClock.now}, mortalStore{w.truth, p}),
-	})
+	}))
 	if err != nil {
 		w.abort("the TTP does not start", err)
 	}
 	w.ttpProcess = p
 	w.ttp.Store(s)
+}
+
+// killTTP returns once the TTP is dead. The caller has its turn.
+func (w *world) killTTP(when trip) {
+	w.wantRunning(ttpPlace, w.ttp.Load())
+	w.totals.add(ttpKills, 1)
+	if w.ttpProcess.killAt(when) && when.step == move {
+		w.totals.add(ttpKillsInMoves, 1)
+	}
+	w.note(ttpPlace, "KILLED")
+	w.stopTTP()
 }
 
 func (w *world) stopTTP() {
@@ -125,14 +154,15 @@ func (w *world) start(h *host, how comeback) {
 	case newAddress:
 		h.port++
 	case newDisk:
-		if h.disk != nil {
-			w.lost.add(h.id)
+		if id := h.id(); id != 0 {
+			w.lost.add(id)
 		}
-		h.disk, h.records, h.invite = new(disk.Memory), new(store.Memory), <-w.invites
+		h.destroy()
+		h.drive, h.invite = newDrive(), <-w.invites
 		h.disks++
 		// With its key chosen here, the node has the same ID in each run of a seed.
 		key := sha256.Sum256(fmt.Append(nil, w.seed, h.place, h.disks))
-		if err := h.disk.Save("identity", struct{ Seed [32]byte }{key}); err != nil {
+		if err := h.drive.folder.Save("identity", struct{ Seed [32]byte }{key}); err != nil {
 			w.abort("a new disk fails", err)
 		}
 	}
@@ -140,19 +170,53 @@ func (w *world) start(h *host, how comeback) {
 	defer cancel()
 	for {
 		h.process = newProcess(w.net)
+		var net peer.Network = h.process
+		if h.disks == 1 && w.lies(h.place) {
+			h.guilty.Store(true)
+			net = w.liar.corrupt(w, h)
+		}
 		n, err := node.Start(ctx, node.Config{
 			Trust: w.trust, TTP: []string{ttpPlace.address(1)}, Listen: h.place.address(h.port), Invite: h.invite, Log: w.log(h.place),
-			Env: peer.Env{Network: h.process, Now: h.clock.now}, Folder: mortalFolder{h.disk, h.process}, Records: mortalTable{h.records, h.process},
+			Env: peer.Env{Network: net, Now: h.clock.now}, Folder: mortalFolder{h.drive.folder, h.process}, Records: mortalTable{h.drive.records, h.process},
 		})
 		if err == nil {
-			h.id = n.ID()
+			h.owner.Store(uint64(n.ID()))
+			w.note(h.place, "STARTED", "node", n.ID())
 			h.node.Store(n)
 			return
 		}
 		if how != newDisk || !peer.Pause(ctx, time.Second) {
 			w.abort(h.place.String()+" does not start", err)
 		}
+		if token, _, err := w.ttp.Load().CreateInvite("test", "", 0); err == nil { // a restore voids the old one
+			h.invite = token
+		}
 	}
+}
+
+func (h *host) id() skipgraph.ID { return skipgraph.ID(h.owner.Load()) }
+
+// running returns h's node, or nil. A culprit may stop for good when it is revoked.
+func (h *host) running() *node.Node {
+	n := h.node.Load()
+	if n == nil || !h.guilty.Load() {
+		return n
+	}
+	select {
+	case <-n.Done():
+		if h.truth.everRevoked(n.ID()) {
+			return nil
+		}
+	default:
+	}
+	return n
+}
+
+// destroy takes the disk from a host on which nothing runs.
+func (h *host) destroy() {
+	h.drive = drive{}
+	h.owner.Store(0)
+	h.guilty.Store(false)
 }
 
 func (h *host) stop() {
@@ -164,7 +228,7 @@ func (h *host) stop() {
 
 // abort ends all seeds, since no schedule can go on without its daemons.
 func (w *world) abort(what string, err error) {
-	panic(fmt.Sprintf("%s: %v\n%s", what, err, howToRepeat(plan(w.seed))))
+	panic(fmt.Sprintf("%s: %v\n%s", what, err, howToRepeat(w.t, w.schedule)))
 }
 
 // wantRunning keeps a restart from hiding that a daemon had given up.
@@ -182,7 +246,7 @@ func (w *world) wantRunning(p place, daemon interface {
 // running returns the nodes that run now.
 func (w *world) running() (nodes []*node.Node) {
 	for _, h := range w.hosts {
-		if n := h.node.Load(); n != nil {
+		if n := h.running(); n != nil {
 			nodes = append(nodes, n)
 		}
 	}
@@ -204,6 +268,13 @@ func (w *world) log(p place) *slog.Logger {
 		return nil
 	}
 	return slog.New(slog.NewTextHandler(w.t.Output(), &slog.HandlerOptions{Level: slog.LevelDebug})).With("at", p)
+}
+
+// note puts a step of the simulation among the daemons' logs.
+func (w *world) note(p place, what string, args ...any) {
+	if log := w.log(p); log != nil {
+		log.Info(what, args...)
+	}
 }
 
 var must = testaid.Must
