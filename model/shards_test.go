@@ -30,7 +30,7 @@ func TestShardsKeepTheirPromises(t *testing.T) {
 		}},
 		{"no liar", "LIARS=0", []string{"a write beats a certified rival", "an inherited write is acknowledged"}},
 		{"two moves", "EPOCHS=3 BALLOTS=1 RECORDS=2 WIPES=1", []string{"three epochs overlap", "a write follows an abandoned move"}},
-		{"rivals in two moves", "REPLICAS=4 EPOCHS=3", []string{"three epochs overlap", "a write beats a certified rival"}},
+		{"rivals in two moves", "REPLICAS=4 EPOCHS=3", []string{"a write follows an abandoned move", "a write beats a certified rival"}},
 		{"a restore", "RESTORES=1 BALLOTS=1 RECORDS=2", []string{
 			"a restored TTP follows a move",
 			"a restored TTP drops a vouched plan",
