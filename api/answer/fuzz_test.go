@@ -25,8 +25,13 @@ func proofsOf(a answer.Answer) (proofs []string) {
 }
 
 // Whatever is done to a file, only a proof that the network signed verifies.
-func FuzzVerify(f *testing.F) {
-	seeds, signed := released("v1"), map[string]bool{}
+func FuzzVerify(f *testing.F) { fuzzVerify(f, released("v1")) }
+
+func FuzzVerifyFormat2(f *testing.F) { fuzzVerify(f, released("v2")) }
+
+func fuzzVerify(f *testing.F, seeds []saved) {
+	f.Helper()
+	signed := map[string]bool{}
 	trust := must(guard.ParseTrust(seeds[0].trust))
 	for _, s := range seeds {
 		f.Add(s.text)

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -25,6 +26,7 @@ import (
 var releases = map[string]string{
 	"v1":          "209525a48bbfcab5d48520a39dd26a6b0bc6a4c0ec082877d76d516cb954a843",
 	"v1-evidence": "91b61bc1c3dad10127bfe8f7bdef5be39aab2cc25ca412a3c0f29ace89dce386",
+	"v2":          "97fa868658b11bf011d072f84b734ab42498cfc48fdd3cf305568a17ac6fbf6d",
 }
 
 const trustName = "trust.json"
@@ -88,7 +90,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			return []byte(strings.ReplaceAll(indented.String()+"\n\n", "\n", "\r\n"))
 		},
 	}
-	for _, s := range append(released("v1")[:2], released("v1-evidence")...) {
+	for _, s := range slices.Concat(released("v1")[:2], released("v1-evidence"), released("v2")[:1]) {
 		want := must(s.verify())
 		for form, save := range forms {
 			if got, err := (saved{s.name, save(s.trust), save(s.text)}).verify(); err != nil || !reflect.DeepEqual(got, want) {
