@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/skipguard/skipguard/api/client"
@@ -95,7 +96,7 @@ func checkHealthy(shards []client.Shard) error {
 	if slices.Sort(others); len(others) == 0 {
 		return nil
 	}
-	return fault.Refused.Errorf("not all shards are healthy: of %d, %s", len(shards), strings.Join(others, ", "))
+	return fault.Refused.Errorf("%d of %s healthy (%s)", counts[client.ShardHealthy], english.Plural(len(shards), "shard", ""), strings.Join(others, ", "))
 }
 
 func shardTable(shards []client.Shard) string {
@@ -120,11 +121,11 @@ func shardNotes(s client.Shard) string {
 	if s.State != client.ShardHealthy && s.Detail != "" {
 		fmt.Fprintf(&lines, "Shard %s is %s: %s\n", name, cell(s.State), cell(s.Detail))
 	}
-	if len(s.Missing) > 0 {
-		fmt.Fprintf(&lines, "To bring %s back, start these nodes from their folders: %s\n", name, idList(s.Missing))
-		if s.State == client.ShardUnavailable {
-			fmt.Fprintf(&lines, "If their disks are lost for good: skipguard admin recover %s\n", quote(name))
-		}
+	if len(s.Missing) > 0 && s.State == client.ShardUnavailable {
+		fmt.Fprintf(&lines, "To bring it back, start these nodes from their folders: %s\n", idList(s.Missing))
+		fmt.Fprintf(&lines, "If their disks are lost for good: skipguard admin recover %s\n", quote(name))
+	} else if len(s.Missing) > 0 {
+		fmt.Fprintf(&lines, "It lacks these nodes: %s\n", idList(s.Missing))
 	}
 	if s.Recovered != nil {
 		fmt.Fprintf(&lines, "Shard %s was recovered with loss at %s: writes from before then may be missing.\n", name, s.Recovered.UTC().Format(time.RFC3339))

@@ -80,7 +80,7 @@ func checkPublisher(r *answer.Record, want string) error {
 }
 
 func (o *output) printValue(r *answer.Record) error {
-	defer o.warnOfLoss(r)
+	o.warnOfLoss(r)
 	if o.json {
 		return o.print(answer.Verdict{Answer: r}, "")
 	}

@@ -73,7 +73,7 @@ func TestRecordsOutliveACrashOfEverything(t *testing.T) {
 		n.stop()
 		w.nodes[dir] = w.start(nodeArgs(w.ttp, dir, "--quota", "10KiB")...)
 	}
-	if got, status := w.answered(w.via("node0", "put", "big", strings.Repeat("x", 12<<10), "--json")); status != 1 || !strings.Contains(got, `"error": "quota"`) {
+	if got, status := w.answered(w.via("node0", "put", "big", strings.Repeat("x", 12<<10), "--json")); status != 1 || !strings.Contains(got, `"error": "quota"`) || !strings.Contains(got, "outcome unknown") {
 		t.Errorf("got exit status %d and %s", status, got)
 	}
 }
