@@ -19,8 +19,10 @@ func TestBlstAgreesWithCircl(t *testing.T) {
 			if fast.publicKey(x) != reference.publicKey(x) {
 				t.Errorf("public keys of %v differ", x)
 			}
-			if fast.sign(x, input, messageDST) != reference.sign(x, input, messageDST) {
-				t.Errorf("signatures by %v differ", x)
+			for _, dst := range []string{messageDST, voucherDST} {
+				if fast.sign(x, input, dst) != reference.sign(x, input, dst) {
+					t.Errorf("signatures by %v under %s differ", x, dst)
+				}
 			}
 		}
 	})

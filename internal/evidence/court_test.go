@@ -97,6 +97,16 @@ func (c *court) testimony(op evidence.Op, r *record.Record, epoch byte, count ui
 	return c.seal(accused, evidence.Exhibit{Op: op, Holding: evidence.HoldingOf(record.HashName(c.id, name), r, stamp), Record: r})
 }
 
+// ranked is the word of the accused on the name, as a replica of a shard.
+func (c *court) ranked(op evidence.Op, r *record.Record, rank evidence.Rank, epoch byte, count uint64) evidence.Exhibit {
+	e := c.testimony(op, r, epoch, count)
+	e.Holding.Rank = rank
+	return c.seal(accused, e)
+}
+
+// ballot returns a rank under the configuration that most tests use.
+func ballot(n uint64) evidence.Rank { return evidence.Rank{Config: record.Hash{1}, Ballot: n} }
+
 // An accusation is what goes into evidence.
 type accusation struct {
 	Rule             string
@@ -128,6 +138,8 @@ func (c *court) offences() []offence {
 		{accusation{"complicit-guard", c.share(wrong, 1), none}, []skipgraph.ID{itsGuard}},
 		{accusation{"collusion", path(c.Sign(search(), []guard.Transcript{claim})), none}, slices.Concat(one, guards[:])},
 		{accusation{"bad-share", c.share(honest, 0), none}, []skipgraph.ID{itsGuard}},
+		{accusation{"forged-version", c.ranked(evidence.Held, forged, ballot(1), 1, 1), none}, one},
+		{accusation{"rank-rollback", c.ranked(evidence.Held, c.record("owner", 1), ballot(1), 1, 6), c.ranked(evidence.Stored, c.record("owner", 2), ballot(2), 1, 5)}, one},
 		{accusation{"forged-record", c.testimony(evidence.Answer, forged, 1, 1), none}, one},
 		{accusation{"broken-receipt", c.testimony(evidence.Answer, nil, 1, 6), c.testimony(evidence.Receipt, c.record("owner", 2), 1, 5)}, one},
 	}

@@ -14,12 +14,16 @@ func brokenReceipt() (receipt, denial evidence.Exhibit) {
 }
 
 func TestClassifierComparesWithinTheTimeframe(t *testing.T) {
-	receipt, denial := brokenReceipt()
-	for after, want := range map[time.Duration]bool{0: true, time.Hour: true, time.Hour + 1: false} {
-		d := evidence.NewDetector(here.Trust)
-		d.Observe(receipt, guardtest.Now)
-		if got := d.Observe(denial, guardtest.Now.Add(after)) != nil; got != want {
-			t.Errorf("after %s: found is %t, want %t", after, got, want)
+	for _, o := range here.offences() {
+		if o.Earlier.Op == "" {
+			continue
+		}
+		for after, want := range map[time.Duration]bool{0: true, time.Hour: true, time.Hour + 1: false} {
+			d := evidence.NewDetector(here.Trust)
+			d.Observe(o.Earlier, guardtest.Now)
+			if got := d.Observe(o.Exhibit, guardtest.Now.Add(after)) != nil; got != want {
+				t.Errorf("%s after %s: found is %t, want %t", o.Rule, after, got, want)
+			}
 		}
 	}
 }

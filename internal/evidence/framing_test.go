@@ -77,10 +77,15 @@ func TestAlteredEvidenceConvictsNobody(t *testing.T) {
 		"complicit-guard": append([]string{".Exhibit.Table"}, routing...),
 		"bad-share":       append([]string{".Exhibit.Dealing"}, routing...),
 		"collusion":       {".Exhibit.Op", ".Earlier.Op", ".Exhibit.Proof"},
+		"forged-version":  append([]string{".Exhibit.Holding", ".Exhibit.Record"}, sealed...),
+		"rank-rollback":   append([]string{".Exhibit.Holding", ".Earlier.Holding", ".Earlier.Seal"}, sealed...),
 		"forged-record":   append([]string{".Exhibit.Holding", ".Exhibit.Record"}, sealed...),
 		"broken-receipt":  append([]string{".Exhibit.Holding", ".Earlier.Holding", ".Earlier.Seal"}, sealed...),
 	}
 	for _, o := range here.offences() {
+		if restsOn[o.Rule] == nil {
+			t.Errorf("say on which fields %s rests", o.Rule)
+		}
 		alter(reflect.ValueOf(&o.accusation).Elem(), "", func(field string) {
 			data, err := evidence.Encode(o.Rule, o.Exhibit, o.Earlier)
 			if err != nil {
@@ -102,6 +107,7 @@ func TestHonestMessagesConvictNobodyHoweverAltered(t *testing.T) {
 	honest := map[string]accusation{
 		"path":   {Exhibit: path(here.Prove(accused, target, guardtest.Nonce(), guardtest.Now))},
 		"answer": {Exhibit: here.testimony(evidence.Answer, here.record("owner", 1), 1, 1)},
+		"held":   {Exhibit: here.ranked(evidence.Held, here.record("owner", 1), ballot(1), 1, 1)},
 	}
 	for what, t := range map[string]guard.Transcript{"initiator": route[0], "owner": route[len(route)-1], "successor": here.Succeed(replicas, 70)} {
 		honest[what+"'s request"], honest[what+"'s guard's share"] = accusation{Exhibit: here.request(t)}, accusation{Exhibit: here.share(t, 1)}
@@ -117,6 +123,20 @@ func TestHonestMessagesConvictNobodyHoweverAltered(t *testing.T) {
 	} {
 		honest["a receipt, and "+what] = accusation{Exhibit: answer, Earlier: receipt}
 	}
+	stored := here.ranked(evidence.Stored, here.record("owner", 2), ballot(2), 1, 5)
+	for what, held := range map[string]evidence.Exhibit{
+		"the same version":                here.ranked(evidence.Held, here.record("owner", 2), ballot(2), 1, 6),
+		"a lower sequence of higher rank": here.ranked(evidence.Held, here.record("owner", 1), ballot(3), 1, 6),
+		"a rival of higher rank":          here.ranked(evidence.Held, here.record("rival", 1), ballot(3), 1, 6),
+		"nothing, beforehand":             here.ranked(evidence.Held, nil, ballot(0), 1, 4),
+		"nothing, after a restart":        here.ranked(evidence.Held, nil, ballot(0), 2, 6),
+		"what the next epoch inherits":    here.ranked(evidence.Held, here.record("owner", 2), evidence.Rank{Config: record.Hash{2}}, 1, 6),
+		"another's nothing":               here.seal(itsGuard, here.ranked(evidence.Held, nil, ballot(0), 1, 6)),
+		"an answer from before shards":    here.testimony(evidence.Answer, nil, 1, 6),
+	} {
+		honest["a stored version, and "+what] = accusation{Exhibit: held, Earlier: stored}
+	}
+	honest["a receipt from before shards, and nothing in a shard"] = accusation{Exhibit: here.ranked(evidence.Held, nil, ballot(0), 1, 6), Earlier: receipt}
 	for what, a := range honest {
 		checkAcquits(t, what, a.Exhibit, a.Earlier)
 		alter(reflect.ValueOf(&a.Exhibit).Elem(), what, func(field string) { checkAcquits(t, field, a.Exhibit, a.Earlier) })
@@ -132,6 +152,26 @@ func TestGoingBackOnAReceipt(t *testing.T) {
 		o := offence{accusation{"broken-receipt", here.testimony(evidence.Answer, r, 1, 6), receipt}, []skipgraph.ID{accused}}
 		checkConvicts(t, here.Trust, o.encode(), o)
 	}
+}
+
+func TestGoingBackOnARank(t *testing.T) {
+	stored := here.ranked(evidence.Stored, here.record("owner", 2), ballot(2), 1, 5)
+	for _, held := range []evidence.Exhibit{
+		here.ranked(evidence.Held, nil, ballot(0), 1, 6),
+		here.ranked(evidence.Held, here.record("owner", 2), ballot(1), 1, 6),
+		here.ranked(evidence.Held, here.record("owner", 3), ballot(1), 1, 6),
+		here.ranked(evidence.Held, here.record("owner", 3), ballot(2), 1, 6),
+		here.ranked(evidence.Held, here.record("rival", 2), ballot(2), 1, 6),
+	} {
+		o := offence{accusation{"rank-rollback", held, stored}, []skipgraph.ID{accused}}
+		checkConvicts(t, here.Trust, o.encode(), o)
+	}
+}
+
+func TestRanksOfDifferentNamesDoNotCompare(t *testing.T) {
+	held := here.ranked(evidence.Held, nil, ballot(0), 1, 6)
+	held.Holding.Name = record.HashName(here.id, "another")
+	checkAcquits(t, "another name", here.seal(accused, held), here.ranked(evidence.Stored, here.record("owner", 2), ballot(2), 1, 5))
 }
 
 func TestMixedEvidenceConvictsNobody(t *testing.T) {
@@ -161,9 +201,10 @@ func TestMixedEvidenceConvictsNobody(t *testing.T) {
 			e.Dealing = here.dealing(older.Certificate)
 			copy(e.Dealing.Signature[:], ed25519.Sign(key(accused.String()), evidence.DealingMessage(here.id, honest.Certificate, e.Dealing.Keys)))
 		}),
-		"a record with a spoiled signature": with(here.testimony(evidence.Answer, here.record("owner", 1), 1, 1), func(e *evidence.Exhibit) { e.Record.Signature[0]++ }),
-		"a lie that an outsider sealed":     here.seal(80, here.request(here.transcript(nil))),
-		"a share that an outsider sealed":   here.seal(80, here.share(honest, 0)),
+		"a record with a spoiled signature":  with(here.testimony(evidence.Answer, here.record("owner", 1), 1, 1), func(e *evidence.Exhibit) { e.Record.Signature[0]++ }),
+		"a version with a spoiled signature": with(here.ranked(evidence.Held, here.record("owner", 1), ballot(1), 1, 1), func(e *evidence.Exhibit) { e.Record.Signature[0]++ }),
+		"a lie that an outsider sealed":      here.seal(80, here.request(here.transcript(nil))),
+		"a share that an outsider sealed":    here.seal(80, here.share(honest, 0)),
 	} {
 		checkAcquits(t, what, e, evidence.Exhibit{})
 	}

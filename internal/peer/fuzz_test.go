@@ -57,9 +57,10 @@ type fuzzed interface {
 }
 
 var allOps = []fuzzed{
-	Register, Hello, Leave, Complain, Accuse, Report, Challenge, Deal, Issue, Retire, Recall, RetireAll,
+	Register, Hello, Depart, Leave, Complain, Accuse, Report, Challenge, Deal, Issue, Retire, Recall, RetireAll,
 	Forward, Succeed, Cosign, Ping, Endorse, Lookup, Describe, Announce,
 	Nudge, Run, Enrol, Count, Quote,
+	CopyShard, SealShard, KeepPlan, InstallPlan, AnnounceShard, DropPlan, TakeInventory, Locate, Freeze,
 }
 
 func (op Op[Request, Reply]) label() string { return op.name }
