@@ -38,10 +38,7 @@ If fewer than a majority are left, acknowledged writes may be lost, and it takes
 		if err != nil {
 			return err
 		}
-		if s.State == client.ShardHealthy {
-			return out.print(s, fmt.Sprintf("Shard %s is healthy.\n", prefix))
-		}
-		return out.print(s, fmt.Sprintf("Shard %s goes on without its silent replicas. Follow it with \"skipguard admin shards --wait 5m\".\n", prefix))
+		return out.print(s, fmt.Sprintf("Shard %s goes on without any replica that is silent. Follow it with \"skipguard admin shards --wait 5m\".\n", prefix))
 	}
 	return cmd
 }
