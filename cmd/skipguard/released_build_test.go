@@ -1,0 +1,124 @@
+package main
+
+import (
+	"archive/zip"
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/skipguard/skipguard/internal/need"
+)
+
+// releasedCommit is the last build without shards.
+const releasedCommit = "26d70733f5cea691b732d027f19ec9025cf22f5a"
+
+// buildReleased builds releasedCommit, and returns the path of the program.
+func buildReleased(t testing.TB) string {
+	t.Helper()
+	source, out := releasedSource(t), t.TempDir()
+	check(t, os.CopyFS(out, source))
+
+	// Go's build cache knows a package by its folder too, so an overlay shows the
+	// source in the same place each time. -trimpath would compile every library anew.
+	place, err := filepath.Abs("testdata")
+	check(t, err)
+	files := map[string]string{}
+	for _, f := range source.File {
+		if !f.FileInfo().IsDir() {
+			files[filepath.Join(place, f.Name)] = filepath.Join(out, f.Name)
+		}
+	}
+	overlay, err := json.Marshal(map[string]any{"Replace": files})
+	check(t, err)
+	overlayFile, program := filepath.Join(out, "overlay.json"), filepath.Join(out, "released-skipguard")
+	check(t, os.WriteFile(overlayFile, overlay, 0o600))
+
+	build := exec.CommandContext(t.Context(), need.Program(t, "go"), "build", "-C", place, "-overlay", overlayFile, "-buildvcs=false", "-o", program, "./cmd/skipguard")
+	if said, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("building commit %s: %v\n%s", releasedCommit, err, said)
+	}
+	return program
+}
+
+// releasedSource takes releasedCommit from the repository's history. Without
+// that it ends the test as [need.Program] does.
+func releasedSource(t testing.TB) *zip.Reader {
+	t.Helper()
+	var said strings.Builder
+	git := exec.CommandContext(t.Context(), need.Program(t, "git"), "-C", filepath.Join("..", ".."), "archive", "--format=zip", "-0", releasedCommit)
+	git.Stderr = &said
+	archive, err := git.Output()
+	if err != nil {
+		lack := fmt.Sprintf("this test needs commit %s: run it in a clone with the whole history (%v: %s)", releasedCommit, err, strings.TrimSpace(said.String()))
+		if os.Getenv("CI") == "true" {
+			t.Fatal(lack + ", and CI=true allows no skip")
+		}
+		t.Skip(lack)
+	}
+	source, err := zip.NewReader(bytes.NewReader(archive), int64(len(archive)))
+	check(t, err)
+	return source
+}
+
+// networkOf is newNetwork for any build, whose processes may run for life. It
+// returns once no node is catching up.
+func networkOf(t testing.TB, program string, size int, life time.Duration) *network {
+	t.Helper()
+	w := &network{machine: newMachine(t), nodes: map[string]*daemon{}}
+	w.program, w.life = program, life
+	w.ttp = w.startTTP("ttp")
+	for i := range size {
+		dir := fmt.Sprint("node", i)
+		w.nodes[dir] = w.startNode(w.ttp, dir)
+	}
+	for _, n := range w.nodes {
+		w.eventually(n.ready)
+		w.eventually(n.caughtUp)
+	}
+	w.run("keygen", "key.pem")
+	return w
+}
+
+// with returns a view of w that runs its commands, and starts its nodes, with another build.
+func (w *network) with(program string) *network {
+	m := *w.machine
+	m.program = program
+	return &network{machine: &m, ttp: w.ttp, nodes: w.nodes}
+}
+
+// resume starts the node in dir, which has stopped, on the ports that it had.
+func (w *network) resume(dir string) {
+	w.t.Helper()
+	was := w.nodes[dir]
+	address, err := url.Parse(was.URL)
+	check(w.t, err)
+	w.nodes[dir] = w.start(nodeArgs(w.ttp, dir, "--listen", was.Listen, "--api-listen", address.Host)...)
+}
+
+func (d *daemon) caughtUp() error {
+	req, err := http.NewRequestWithContext(d.t.Context(), http.MethodGet, d.URL+"/v1/node", nil)
+	check(d.t, err)
+	resp, err := http.DefaultClient.Do(req)
+	if err != nil {
+		return err
+	}
+	defer resp.Body.Close() //nolint:errcheck // It was only read.
+	var status struct {
+		Directory *struct {
+			CatchingUp bool `json:"catching_up"`
+		}
+	}
+	check(d.t, json.NewDecoder(resp.Body).Decode(&status))
+	if status.Directory == nil || status.Directory.CatchingUp {
+		return fmt.Errorf("node %s has not caught up (%s)", d.ID, resp.Status)
+	}
+	return nil
+}
