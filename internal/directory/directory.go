@@ -62,6 +62,7 @@ type Directory struct {
 	disk    *disk
 	locator *locator
 	jobs    jobs
+	turns   *turns
 	// scans bounds the summaries that peers have the node make at once.
 	scans chan struct{}
 	// sealed has a [shard.Summary] for each Part of a sealed replica that the TTP has asked for.
@@ -79,7 +80,7 @@ type Directory struct {
 
 // Open reads the node's shards, which serve at once.
 func Open(cfg Config) (d *Directory, err error) {
-	d = &Directory{Config: cfg, network: cfg.Trust.Network(), scans: make(chan struct{}, maxScans)}
+	d = &Directory{Config: cfg, network: cfg.Trust.Network(), turns: newTurns(), scans: make(chan struct{}, maxScans)}
 	if d.disk, err = openDisk(cfg.Table, cfg.Keep, cfg.Log); err != nil {
 		return nil, fmt.Errorf("cannot use %s: %w", cfg.Table, err)
 	}

@@ -12,13 +12,16 @@ import (
 	"github.com/skipguard/skipguard/internal/shard"
 )
 
-// inherit fills a draft that has no parent, with the records from before shards if there are any.
+// inherit fills a draft that has no sealed source, with the records from before shards if there are any.
 func (d *Directory) inherit(ctx context.Context, j *job, r *replica, plan *shard.Plan) (peer.Progress, error) {
-	// An earlier plan may have had other sources.
-	for {
+	// The draft may have records from an earlier plan, or from replicas that are all lost.
+	for first := true; ; first = false {
 		page, err := d.disk.leaves(r.Number, Listing{Part: Part{Prefix: r.Prefix}, Buckets: shard.All()})
 		if len(page) == 0 && err == nil {
 			break
+		}
+		if first && err == nil && r.ParentEpoch > 0 {
+			err = d.SetAside(fmt.Sprintf("records-shard%s-before-epoch%d", r.Prefix.Binary(), plan.Epoch), d.records(*r))
 		}
 		changes := make([]change, len(page))
 		for i, l := range page {

@@ -18,13 +18,17 @@ type job struct {
 	task   task
 	cancel context.CancelFunc
 	copied atomic.Int64
-	done   chan struct{}
+	// awaited is the source that it last called.
+	awaited atomic.Pointer[skipgraph.ID]
+	done    chan struct{}
+	// reported is set once the TTP has been told the outcome.
+	reported atomic.Bool
 	// asked is when the TTP last did, and is guarded by the jobs' mu.
 	asked time.Time
 
 	// These are set once done is closed.
 	outcome peer.Progress
-	// The outcome stands until then, and after that the job is run again.
+	// The outcome stands until then, and until it is reported. After that the job is run again.
 	until time.Time
 }
 
@@ -57,7 +61,7 @@ func (js *jobs) ensure(tasks *peer.Tasks, number uint64, t task, f work) *job {
 	case j == nil:
 	case j.task != t:
 		j.cancel()
-	case !j.finished() || time.Now().Before(j.until):
+	case !j.finished() || time.Now().Before(j.until) || !j.reported.Load():
 		j.asked = time.Now()
 		return j
 	default:
@@ -98,13 +102,14 @@ func (j *job) finished() bool {
 func (j *job) await(ctx context.Context, d time.Duration) peer.Progress {
 	select {
 	case <-j.done:
+		j.reported.Store(true)
 		p := j.outcome
 		p.Copied = j.copied.Load()
 		return p
 	case <-time.After(d):
 	case <-ctx.Done():
 	}
-	return peer.Progress{Copied: j.copied.Load()}
+	return peer.Progress{Copied: j.copied.Load(), Blame: j.awaited.Load()}
 }
 
 // save stores changes, unless the job has been replaced.
@@ -128,7 +133,7 @@ func (j *job) owns(ctx context.Context, l *ledger, number uint64) error {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case r == nil:
-	case j.task == catchingUp && r.Late && !r.Sealed:
+	case j.task == catchingUp && r.Late:
 		return nil
 	case r.Lease == nil && !r.installed() && task(r.Planned) == j.task:
 		return nil

@@ -51,8 +51,6 @@ type replica struct {
 	Orphaned   bool
 }
 
-func (r *replica) serves() bool { return r.Lease != nil && !r.Late && !r.Sealed }
-
 func (r *replica) installed() bool { return r.Config != record.Hash{} }
 
 // clone returns a ledger that may be changed without touching l. Nothing changes a lease in place.
@@ -201,18 +199,17 @@ func (l *ledger) keep(plan shard.Plan) {
 	}
 }
 
-// drop voids a plan, unless the node has taken up its lease.
-func (l *ledger) drop(name shard.Name) error {
-	if slices.ContainsFunc(l.leases(), func(known shard.Lease) bool { return known.Name() == name }) {
-		return fault.Refused.Errorf("it has a lease for that plan")
+// drop voids a plan. The TTP has made sure that too few have its lease to serve.
+func (l *ledger) drop(name shard.Name) {
+	if r := l.find(func(r *replica) bool { return r.Lease != nil && r.Lease.Name() == name }); r != nil {
+		r.Sealed = true
 	}
-	if r := l.find(func(r *replica) bool { return r.Prefix == name.Prefix && r.Planned == name.Epoch }); r != nil {
+	if r := l.find(func(r *replica) bool { return r.Lease == nil && r.Prefix == name.Prefix && r.Planned == name.Epoch }); r != nil {
 		r.Config, r.Root = record.Hash{}, record.Hash{}
 	}
 	if !slices.Contains(l.Dropped, name) {
 		l.Dropped = append(slices.Clip(l.Dropped), name)
 	}
-	return nil
 }
 
 func (l *ledger) inventory() shard.Inventory {

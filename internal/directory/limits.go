@@ -9,6 +9,10 @@ const (
 	pageRecords = 500
 	pageBytes   = 256 << 10
 	maxScans    = 2
+	// A coordinator can make freeBids fruitless offers for a name before it has to
+	// wait. A replica remembers maxBidders of them, for bidMemory.
+	freeBids, maxBidders = 3, 4096
+	bidMemory            = time.Minute
 )
 
 // Bounds on looking for configurations.
@@ -32,7 +36,7 @@ const (
 	// A coordinator that has heard a quorum waits Patience/lingerDivisor for the rest.
 	lingerDivisor = 8
 	// A copy in the background has caught up once a pass changes fewer than
-	// fewRecords, and then rests restFactor times as long as that pass took.
+	// fewRecords, and then rests restFactor times as long as it took.
 	fewRecords, restFactor = 64, 10
 	// A copy for which no plan has come is deleted after this long without a word from the TTP.
 	copyLife = 10 * time.Minute

@@ -122,7 +122,10 @@ func (m *merge) run() error {
 	}
 	streams := make([]*stream, len(m.sources))
 	for i, id := range m.sources {
-		streams[i] = &stream{listing: listing, list: func(l Listing) ([]shard.Leaf, error) { return call(m.ctx, m.locator, pagePatience, OpLeaves, id, l) }}
+		streams[i] = &stream{listing: listing, list: func(l Listing) ([]shard.Leaf, error) {
+			m.job.awaited.Store(&id)
+			return call(m.ctx, m.locator, pagePatience, OpLeaves, id, l)
+		}}
 	}
 	m.wanted = make([][]want, len(streams))
 	if err := m.walk(streams, &stream{listing: listing, list: m.ownLeaves(m.into.Number)}); err != nil {
@@ -221,6 +224,7 @@ func (m *merge) fetch(source int) (changes []change, _ error) {
 	for _, w := range wanted {
 		request.Names = append(request.Names, w.Name)
 	}
+	m.job.awaited.Store(&m.sources[source])
 	page, err := call(m.ctx, m.locator, pagePatience, OpVersions, m.sources[source], request)
 	if err != nil {
 		return nil, err
@@ -253,7 +257,7 @@ func (m *merge) fetch(source int) (changes []change, _ error) {
 }
 
 func (m *merge) save(changes []change) error {
-	if !m.into.serves() {
+	if m.inherits() || m.into.Late {
 		return m.job.save(m.ctx, m.disk, m.into.Number, changes)
 	}
 	// A replica that serves has made promises, and a quota, so it takes each as a commit.

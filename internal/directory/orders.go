@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
@@ -85,9 +87,12 @@ func (d *Directory) copyShard(ctx context.Context, _ peer.Party, o peer.PartOrde
 		return peer.Progress{Done: true}, err
 	}
 	return d.follow(ctx, r, copying, func(ctx context.Context, j *job, suspect *skipgraph.ID) (p peer.Progress, err error) {
-		for before := int64(-fewRecords); err == nil && j.copied.Load() >= before+fewRecords; {
-			before = j.copied.Load()
+		// Each pass brings what was written during the one before. Another is worth it while they halve.
+		for last, worthwhile := int64(math.MaxInt64), true; worthwhile && err == nil; {
+			before := j.copied.Load()
 			p, err = d.mergeInto(ctx, j, r, o.Lease, func(m *merge) error { return m.useLive(suspect) })
+			changed := j.copied.Load() - before
+			last, worthwhile = changed, changed >= fewRecords && changed <= last/2
 		}
 		p.Done = err == nil
 		return p, err
@@ -111,6 +116,10 @@ func (d *Directory) sealShard(_ context.Context, _ peer.Party, o peer.PartOrder)
 	})
 	if err != nil {
 		return sealing, err
+	}
+	// A latecomer has signed nothing, and can still become a source. With four replicas, it may have to.
+	if r != nil && r.Late && len(r.Superseded) == 0 {
+		d.catchUpQuietly(r)
 	}
 	if part := (Part{s.ID, o.Part}); r != nil && !r.Late && r.Prefix.Covers(o.Part) {
 		summary, ok := d.sealed.Load(part)
@@ -137,7 +146,10 @@ func (d *Directory) keepPlan(_ context.Context, _ peer.Party, o peer.PlanOrder) 
 }
 
 func (d *Directory) dropPlan(_ context.Context, _ peer.Party, o peer.PlanOrder) (peer.None, error) {
-	_, err := d.obey(o.Order, func(l *ledger) (*replica, error) { return nil, l.drop(o.Plan.Name()) })
+	_, err := d.obey(o.Order, func(l *ledger) (*replica, error) {
+		l.drop(o.Plan.Name())
+		return nil, nil
+	})
 	return peer.None{}, err
 }
 
@@ -163,7 +175,7 @@ func (d *Directory) installPlan(ctx context.Context, _ peer.Party, o peer.PlanOr
 		return d.vouchForRoot(plan, r.Root)
 	}
 	return d.follow(ctx, r, task(plan.Epoch), func(ctx context.Context, j *job, _ *skipgraph.ID) (p peer.Progress, err error) {
-		if o.Lease == nil {
+		if len(plan.Sources) == 0 {
 			p, err = d.inherit(ctx, j, r, plan)
 		} else {
 			p, err = d.mergeInto(ctx, j, r, o.Lease, func(m *merge) error {
@@ -210,6 +222,9 @@ func (d *Directory) announceShard(ctx context.Context, _ peer.Party, a peer.Anno
 	s := a.Lease.In(d.Trust)
 	was := d.disk.ledger().under(s.ID)
 	r, err := d.obey(a.Order, func(l *ledger) (*replica, error) {
+		if slices.Contains(l.Dropped, s.Name()) {
+			return nil, nil
+		}
 		if r := l.adopt(s, a.Lease, d.Self.ID); r != nil {
 			r.Contacts = a.Contacts
 		}
@@ -232,9 +247,16 @@ func (d *Directory) announceShard(ctx context.Context, _ peer.Party, a peer.Anno
 	}
 	// It serves meanwhile: a replica that is behind is one that a write quorum left out.
 	if was != nil && (!again || a.Missed || was.Lease.Expires != r.Lease.Expires) {
-		_, _ = d.start(r, catchingUp, d.catchUp(r)) // it fails only if the shard has moved on
+		d.catchUpQuietly(r)
 	}
 	return peer.Progress{Done: true}, nil
+}
+
+// catchUpQuietly starts to catch up, with nobody waiting for the outcome.
+func (d *Directory) catchUpQuietly(r *replica) {
+	if j, err := d.start(r, catchingUp, d.catchUp(r)); err == nil { // or else the shard has moved on
+		j.reported.Store(true)
+	}
 }
 
 // catchUp fetches from a replica's peers what it has missed.

@@ -87,9 +87,13 @@ func (d *Directory) poll(_ context.Context, _ peer.Party, t Topic) (r shard.Repo
 	return r, err
 }
 
-func (d *Directory) offer(_ context.Context, _ peer.Party, o Offer) (ibths.Signature, error) {
+func (d *Directory) offer(_ context.Context, from peer.Party, o Offer) (ibths.Signature, error) {
 	s, st, err := d.advance(o.Topic, true, o.Offer.Record, func(s shard.Scope, st shard.State) (shard.State, error) {
-		return s.Accept(o.Name, st, o.Offer)
+		next, err := s.Accept(o.Name, st, o.Offer)
+		if err != nil {
+			return st, err
+		}
+		return next, d.turns.take(bidder{o.Name, from.ID}, bids{ballot: o.Offer.Ballot, held: s.Digest(st.Held.Record), wanted: next.Promise.Digest}, d.Env.Patience)
 	})
 	if err != nil {
 		return ibths.Signature{}, err

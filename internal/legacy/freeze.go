@@ -59,7 +59,7 @@ func (d *Directory) Custody() (c peer.Custody) {
 	for _, s := range l.Held {
 		c.Held = append(c.Held, peer.Span(s))
 	}
-	for _, s := range l.Former {
+	for _, s := range l.Former.with(l.Stale) {
 		c.Former = append(c.Former, peer.Span(s))
 	}
 	return c

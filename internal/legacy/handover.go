@@ -56,7 +56,7 @@ func (d *Directory) catchUp(ctx context.Context, stuck map[span]time.Time) (err 
 	if !l.View.Custodian || l.View.Founder {
 		d.Doubt()
 	}
-	return nil
+	return d.tidy()
 }
 
 // A source is a node from which a span is being taken over.
@@ -231,5 +231,18 @@ func (d *Directory) hold(began *peer.View, taken span) error {
 	}
 	l.Held = l.Held.with(spans{taken}.within(d.part(l.View)))
 	l.Former = l.Former.with(spans{taken}).without(l.Held)
+	return d.apply(l)
+}
+
+// tidy stops offering what is no longer the node's part, once no node nearby may
+// need it. The records stay until shards have taken over.
+func (d *Directory) tidy() error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	l := d.current()
+	if !d.caughtUp(l) || !l.View.Custodian || len(l.View.Others) > 0 || len(l.Former)+len(l.Earlier) == 0 {
+		return nil
+	}
+	l.Stale, l.Former, l.Earlier = l.Stale.with(l.Former), nil, nil
 	return d.apply(l)
 }

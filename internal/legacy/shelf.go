@@ -33,6 +33,8 @@ type ledger struct {
 	// Held are the IDs that the replica answers for. Former are those for which
 	// it still has the records, but may have missed writes.
 	Held, Former spans
+	// Stale are those of which it has records that are too old to hand over.
+	Stale spans `cbor:",omitempty"`
 	// View is the TTP's last, or nil while the node is no member.
 	View *peer.View
 	// Earlier are the nodes of the views since it last was caught up.

@@ -22,7 +22,7 @@ var (
 	// AnnounceShard has a configuration's replicas serve, and those of its ancestors
 	// delete. It is done once the node serves, or has nothing to serve.
 	AnnounceShard = Op[Announcement, Progress]{"shard/announce", TTP}
-	// DropPlan has a plan's replica promise never to serve under it, unless it has its lease.
+	// DropPlan has a plan's replica promise never to serve under it.
 	DropPlan = Op[PlanOrder, None]{"shard/drop", TTP}
 	// TakeInventory asks a node what it knows of shards.
 	TakeInventory = Op[Order, Inventory]{"shard/inventory", TTP}
@@ -74,7 +74,7 @@ type Progress struct {
 	Done bool
 	// Copied counts the records so far.
 	Copied int64
-	// Failure says why the work has stopped, and Blame which source stopped it, if one did.
+	// Failure says why the work has stopped. Blame is the source that stopped it, or that it waits for.
 	Failure string
 	Blame   *skipgraph.ID
 	// Root and Signature come once a plan is installed.

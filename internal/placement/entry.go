@@ -29,12 +29,15 @@ type stored struct {
 	// Plan is the one being carried out, and Epoch the last that a plan has had.
 	Plan  *shard.Plan
 	Epoch uint64
+	// Void is a plan from before a restore, which its replicas must drop before another is made.
+	Void *shard.Plan
 	// Inherits is set while its records are still those from before shards.
 	Inherits bool
 
-	// Dead and AcceptLoss are the operator's word, for the next move.
-	Dead       []skipgraph.ID
-	AcceptLoss bool
+	// These are the operator's word, for the next move. Recovering lets read quorums
+	// end a restore or an upgrade. With AcceptLoss, all but the Dead will do, however few.
+	Recovering, AcceptLoss bool
+	Dead                   []skipgraph.ID
 	// Blind is set if that word overruled the restore: a later epoch may have been lost.
 	Blind bool
 }
@@ -83,9 +86,9 @@ type entry struct {
 
 	// pausedAt is when sealing began.
 	pausedAt time.Time
-	// kept is set once the plan's sources have it, and installing since when an honest replica has installed it.
-	kept       bool
-	installing time.Time
+	// kept is set once the plan's sources have it. The time for it runs from timed, if that is set.
+	kept  bool
+	timed time.Time
 	// failures counts the plans of this move that failed, and blame each source's part in that.
 	failures int
 	blame    map[skipgraph.ID]int

@@ -81,10 +81,12 @@ func (p *Placement) announce(ctx context.Context, e *entry) {
 	}
 	for id, f := range e.replicas {
 		// One that has no place is timed by that, also across a restart of the TTP.
-		if why := p.hopeless(f, max(p.ReplaceAfter, failPatience*p.Env.Patience)); why != "" && p.members[id] != nil && p.members[id].Placed {
+		if why := p.hopeless(f, max(p.ReplaceAfter, failPatience*p.Env.Patience)); why != "" && p.members[id] != nil && p.members[id].Placed && p.intact(e, id) {
 			p.avoid(e, id, why)
-		} else if f.done && e.copies[id] == nil {
+			f.avoided = true
+		} else if f.done && f.avoided {
 			delete(e.avoided, id)
+			f.avoided = false
 		}
 	}
 }
@@ -119,21 +121,21 @@ func (p *Placement) nextMove(e *entry) (wanted []skipgraph.ID, pause time.Durati
 	wanted, pause = p.wanted(e), max(batchDelay, p.probeEvery(e)-time.Since(e.announcedAt))
 	ids, deeper := e.Lease.IDs(), p.deeper(e)
 	canCopy := len(done(e.replicas, ids)) >= shard.QuorumsOf(len(ids)).Read
-	if len(wanted) < p.least() || p.balanced(e, wanted) && deeper == 0 || !canCopy && !e.AcceptLoss {
+	if !canCopy && e.AcceptLoss {
+		p.beginSealing(e)
+		return nil, 0
+	}
+	if !canCopy || len(wanted) < p.least() || p.balanced(e, wanted) && deeper == 0 {
 		for id := range e.copies {
 			e.formers[id] = true
 		}
 		clear(e.copies)
 		e.unbalanced, e.quorumCopied, e.copied = time.Time{}, time.Time{}, false
-		if e.AcceptLoss && canCopy {
+		if e.AcceptLoss {
 			e.AcceptLoss = false
 			p.saveEntry(e)
 		}
 		return nil, pause
-	}
-	if !canCopy {
-		p.beginSealing(e)
-		return nil, 0
 	}
 	if e.unbalanced.IsZero() {
 		e.unbalanced = time.Now()

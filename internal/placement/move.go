@@ -58,7 +58,7 @@ func (p *Placement) plan(ctx context.Context, e *entry) time.Duration {
 	e.Epoch = max(e.Epoch+1, uint64(p.Restored))
 	plan.Epoch = e.Epoch
 	plan.Voucher = p.Vouch(plan.Message(p.network))
-	if e.Plan, e.kept, e.installing = plan, false, (time.Time{}); e.failures < lossAfter {
+	if e.Plan, e.kept, e.timed = plan, false, (time.Time{}); e.failures < lossAfter {
 		e.stuck, e.missing = "", nil
 	}
 	clear(e.copies)
@@ -72,12 +72,13 @@ func (p *Placement) chooseSources(e *entry, plan *shard.Plan, digests map[skipgr
 		e.Sealed = sealed
 		p.saveEntry(e)
 	}
+	silent := without(e.Lease.IDs(), union(e.Dead, slices.Collect(maps.Keys(digests))))
 	maps.DeleteFunc(digests, func(_ skipgraph.ID, digest record.Hash) bool { return digest == record.Hash{} })
 	ids, read := p.leastBlamed(e, slices.Collect(maps.Keys(digests))), shard.QuorumsOf(len(e.Lease.Replicas)).Read
 	switch {
 	case len(ids) >= read && (!e.AcceptLoss || e.failures < lossAfter):
 		ids = ids[:read]
-	case e.AcceptLoss:
+	case e.AcceptLoss && len(silent) == 0: // The operator has accepted the loss of the dead, and of no other.
 		ids, plan.Lossy = ids[:min(len(ids), max(1, read-e.failures/lossAfter))], true
 	default:
 		e.missing = without(e.Lease.IDs(), ids)
@@ -163,18 +164,20 @@ func (p *Placement) install(ctx context.Context, e *entry) time.Duration {
 		p.advance(e, result)
 		return 0
 	}
-	if alike >= q.Honest && e.installing.IsZero() {
-		e.installing = time.Now()
+	// A later plan gets twice the time, and starts from what this one has copied.
+	// In an upgrade it would start afresh, so there the time runs once some have finished.
+	if e.timed.IsZero() && (len(plan.Ranges) == 0 || alike >= q.Honest) {
+		e.timed = time.Now()
 	}
 	working := all.good(func(p peer.Progress) bool { return !p.Done && p.Failure == "" })
-	overdue := !e.installing.IsZero() && time.Since(e.installing) > stallPatience*p.Env.Patience<<min(e.failures, 8)
+	overdue := !e.timed.IsZero() && time.Since(e.timed) > stallPatience*p.Env.Patience<<min(e.failures, 8)
 	if alike+len(working) >= q.Write && !overdue || ctx.Err() != nil {
 		return batchDelay
 	}
 	why, blamed := "the new replicas differ on what they inherit", []skipgraph.ID(nil)
 	for id, o := range all {
 		if o.err == nil && o.reply.Blame != nil && slices.Contains(sources, *o.reply.Blame) {
-			why, blamed = e.copies[id].failure, append(blamed, *o.reply.Blame)
+			why, blamed = cmp.Or(e.copies[id].failure, fmt.Sprintf("the source %s is too slow", o.reply.Blame)), append(blamed, *o.reply.Blame)
 		}
 	}
 	for id, o := range all {

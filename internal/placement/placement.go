@@ -198,6 +198,8 @@ func (p *Placement) step(ctx context.Context, e *entry) time.Duration {
 		next = p.awaitUpgrade
 	case e.Generation != p.Restored:
 		next = p.confirm
+	case e.Void != nil:
+		next = p.drop
 	case e.Plan != nil:
 		next = p.install
 	case e.Sealing || e.Lease == nil:

@@ -3,6 +3,7 @@ package placement
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/skipguard/skipguard/internal/fault"
@@ -19,13 +20,18 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 		p.mu.Unlock()
 		return Status{}, nil, fault.NotFound.Errorf(`there is no shard %s: "skipguard admin shards" lists them`, prefix)
 	}
-	lease, ids := e.Lease, p.concerned(e)
+	lease, ids, sealing := e.Lease, p.concerned(e), e.Sealing && e.Generation == p.Restored
 	p.mu.Unlock()
 	inventories := p.inventories(ctx, ids)
+	if sealing { // One that will not seal is of no use, whatever else it answers.
+		for _, id := range without(lease.IDs(), slices.Collect(maps.Keys(p.seal(ctx, lease, prefix, lease.IDs(), nil)))) {
+			delete(inventories, id)
+		}
+	}
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if ctx.Err() != nil || p.Tasks.Ended() || p.entryAt(prefix) != e || lease != nil && e.Lease.Name() != lease.Name() || lease == nil && e.Lease != nil {
+	if ctx.Err() != nil || p.Tasks.Ended() || p.entryAt(prefix) != e || (lease == nil) != (e.Lease == nil) || lease != nil && e.Lease.Name() != lease.Name() {
 		return Status{}, nil, fault.Busy.Errorf("shard %s has changed meanwhile: look at it again", prefix)
 	}
 	whole := 0
@@ -48,14 +54,18 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 	if err != nil {
 		return Status{}, nil, err
 	}
-	e.Dead, e.AcceptLoss = union(e.Dead, dead), e.AcceptLoss || risk != ""
-	e.Fences = slices.DeleteFunc(e.Fences, func(f fence) bool { return len(without(f.open(), dead)) == 0 })
+	e.Dead, e.AcceptLoss = dead, risk != ""
+	e.Recovering = p.legacy || e.Inherits || e.Void != nil || e.Generation != p.Restored
+	// A node with another store is dead to that epoch, whatever it does in this one.
+	e.Fences = slices.DeleteFunc(e.Fences, func(f fence) bool { return f.Lease == nil })
 	for i, f := range e.Fences {
-		e.Fences[i].Sealed = without(f.Lease.IDs(), without(f.open(), dead))
+		gone := slices.DeleteFunc(within(f.open(), ids), func(id skipgraph.ID) bool { return f.Lease.Names(id, inventories[id].Store) })
+		e.Fences[i].Sealed = union(f.Sealed, gone)
 	}
 	if !p.legacy {
 		p.saveEntry(e)
 	}
+	clear(e.avoided)
 	e.wake()
 	return p.status(e), dead, nil
 }
@@ -73,6 +83,12 @@ func (p *Placement) concerned(e *entry) []skipgraph.ID {
 	if e.Lease != nil {
 		ids = union(ids, e.Lease.IDs())
 	}
+	if p.legacy || e.Inherits {
+		ids = union(ids, p.mayHaveRecords())
+	}
+	if e.Void != nil {
+		ids = union(ids, e.Void.IDs())
+	}
 	for _, f := range e.Fences {
 		ids = union(ids, f.open())
 	}
@@ -89,9 +105,14 @@ func (p *Placement) risk(e *entry, dead []skipgraph.ID, whole int) (string, erro
 		return e.stuck, nil
 	case e.Generation != p.Restored:
 		f := p.survey.inventories.Find(p.network, e.Prefix, e.Lease)
-		if f.Lease == nil && f.Plan == nil && !e.Inherits || len(f.Unheard(true)) > 0 {
+		if lost(e, f) {
+			return "no node has told the restored TTP of it", nil
+		}
+		if len(f.Unheard(true)) > 0 {
 			return "too few replicas have told the restored TTP what has become of it", nil
 		}
+	case e.Void != nil && len(without(e.Void.IDs(), union(dead, e.missing))) < shard.QuorumsOf(len(e.Void.Replicas)).Read:
+		return "too few nodes have dropped a move that was under way before the restore", nil
 	case e.failures >= lossAfter:
 		return e.stuck, nil
 	case e.Inherits && p.frozen == nil:

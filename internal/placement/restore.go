@@ -92,36 +92,45 @@ func (p *Placement) sawShards() bool {
 func (p *Placement) confirm(ctx context.Context, e *entry) time.Duration {
 	p.takeSurvey(ctx)
 	p.mu.Lock()
+	defer p.mu.Unlock()
 	f := p.survey.inventories.Find(p.network, e.Prefix, e.Lease)
 	if f.Split {
-		defer p.mu.Unlock()
 		return p.split(e, 1)
 	}
 	e.missing, e.stuck = p.unheard(e, f), "the TTP was restored from a backup, and has yet to hear from enough replicas what has become of it"
-	overruled, dead, o := e.AcceptLoss, len(e.Dead) > 0, peer.PlanOrder{Order: p.order(nil)}
-	waiting := p.survey.at.IsZero() || !overruled && (len(e.missing) > 0 || p.lost(e, f))
-	p.mu.Unlock()
-	if waiting {
+	if lost(e, f) {
+		e.stuck = `the TTP was restored from a backup, and no node has told it of this shard. If the directory was never used, run "skipguard admin recover" with --accept-loss`
+	}
+	if p.survey.at.IsZero() || !e.AcceptLoss && (len(e.missing) > 0 || lost(e, f)) {
 		return p.Env.Heartbeat / 2
 	}
-	if f.Plan != nil {
-		o.Plan = *f.Plan
-		f.Heirs = round(ctx, p, peer.DropPlan, f.Heirs, toAll(o), nil).good(nil)
-		if len(f.Unheard(dead)) > 0 && !overruled {
-			return p.Env.Heartbeat / 2
-		}
-	}
+	p.follow(e, f)
+	return 0
+}
+
+// drop has the replicas of a void plan promise never to serve under it. That it
+// is void is durable by then, so this TTP never follows its lease, whoever shows that.
+func (p *Placement) drop(ctx context.Context, e *entry) time.Duration {
+	var o peer.PlanOrder
+	p.locked(func() { o = peer.PlanOrder{Order: p.order(nil), Plan: *e.Void} })
+	ids := o.Plan.IDs()
+	dropped, q := round(ctx, p, peer.DropPlan, ids, toAll(o), nil).good(nil), shard.QuorumsOf(len(ids))
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.follow(e, f)
+	if len(dropped) < q.Write && (len(dropped) < q.Read || !e.Recovering) && !e.AcceptLoss {
+		e.stuck, e.missing = "the TTP was restored from a backup, and waits for nodes to drop a move that was under way", without(ids, dropped)
+		return p.Env.Heartbeat / 2
+	}
+	e.Void, e.stuck, e.missing = nil, "", nil
+	p.saveEntry(e)
 	return 0
 }
 
 // unheard returns the nodes that must answer before a finding is the whole truth. The caller holds mu.
 func (p *Placement) unheard(e *entry, f shard.Finding) []skipgraph.ID {
 	if f.Lease != nil || f.Plan != nil {
-		return f.Unheard(len(e.Dead) > 0)
+		return f.Unheard(e.Recovering)
 	}
 	// With no trace of the shard, any members could be its replicas.
 	silent := slices.DeleteFunc(slices.Clone(p.ring), func(id skipgraph.ID) bool {
@@ -134,10 +143,9 @@ func (p *Placement) unheard(e *entry, f shard.Finding) []skipgraph.ID {
 	return silent
 }
 
-// lost reports whether a shard must have had an epoch, of which there is no trace. The caller holds mu.
-func (p *Placement) lost(e *entry, f shard.Finding) bool {
-	return f.Lease == nil && f.Plan == nil && !e.Inherits && p.sawShards()
-}
+// lost reports whether there is no trace of a shard. That never shows that it had
+// no epoch: its replicas may all have joined after the backup, and be silent.
+func lost(e *entry, f shard.Finding) bool { return f.Lease == nil && f.Plan == nil && !e.Inherits }
 
 // follow brings an entry up to date with a finding. The caller holds mu.
 func (p *Placement) follow(e *entry, f shard.Finding) {
@@ -157,7 +165,7 @@ func (p *Placement) follow(e *entry, f shard.Finding) {
 		e.Sealing, e.Sealed, e.Fences = false, nil, []fence{{Until: guard.At(expires.UTC().Add(guard.MaxSkew))}}
 	}
 	// Only if it is known to have been can the shard go on being writable.
-	if e.Lease, e.Expires = f.Lease, max(e.Expires, expires); f.Lease == nil || f.Lease.Writable || len(e.Dead) > 0 {
+	if e.Lease, e.Expires = f.Lease, max(e.Expires, expires); f.Lease == nil || f.Lease.Writable || e.Recovering {
 		e.Fences = nil
 	}
 	if f.Lease != nil {
@@ -166,11 +174,13 @@ func (p *Placement) follow(e *entry, f shard.Finding) {
 	for i := range e.Fences {
 		e.Fences[i].Until = max(e.Fences[i].Until, guard.At(expires.UTC().Add(guard.MaxSkew)))
 	}
-	overruled := e.AcceptLoss && (len(p.unheard(e, f)) > 0 || p.lost(e, f))
-	e.Generation, e.Plan, e.Blind = p.Restored, nil, overruled
+	overruled := e.AcceptLoss && (len(p.unheard(e, f)) > 0 || lost(e, f))
+	e.Generation, e.Plan, e.Void, e.Blind = p.Restored, nil, f.Plan, overruled
 	e.beginEpoch()
 	if e.Lease != nil && (e.Sealing || f.Sealed || overruled) {
 		p.beginSealing(e)
+	} else if e.Lease != nil {
+		e.Recovering, e.AcceptLoss = false, false
 	}
 	p.saveEntry(e)
 	if !slices.ContainsFunc(p.entries, func(e *entry) bool { return e.Generation != p.Restored }) {

@@ -94,6 +94,8 @@ type effort struct {
 	// failure is the last, or empty. advanced is when it was last done or copied more.
 	failure  string
 	advanced time.Time
+	// avoided is set while this effort is why the node is kept out.
+	avoided bool
 }
 
 // track updates the efforts of the nodes that replied.

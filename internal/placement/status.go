@@ -64,6 +64,8 @@ func (p *Placement) status(e *entry) Status {
 	case e.stuck != "":
 	case e.Generation != p.Restored:
 		s.Detail = "the TTP was restored from a backup, and is asking what has become of it"
+	case e.Void != nil:
+		s.State, s.Detail = Moving, "it has paused, while a move from before the restore is dropped"
 	case e.Inherits:
 		s.State, s.Detail = Moving, "it has paused for the upgrade to shards"+progress(e)
 	case e.Lease == nil:
@@ -125,7 +127,7 @@ func (p *Placement) Needs(id skipgraph.ID) (needs []peer.Need) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, e := range p.entries {
-		unknown := p.legacy || e.Inherits || e.Generation != p.Restored
+		unknown := p.legacy || e.Inherits || e.Void != nil || e.Generation != p.Restored
 		planned := e.Plan != nil && e.Plan.Index(id) >= 0
 		fences := slices.ContainsFunc(e.Fences, func(f fence) bool { return slices.Contains(f.open(), id) })
 		if unknown || planned || fences || p.intact(e, id) {

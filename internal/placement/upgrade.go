@@ -91,19 +91,27 @@ func (p *Placement) chooseRanges(ctx context.Context, e *entry, plan *shard.Plan
 	}
 	ids, o := sourcesOf(&shard.Plan{Ranges: ranges}), p.order(nil)
 	if lossy {
-		ids = slices.Clone(p.ring)
+		ids = p.mayHaveRecords()
 	}
 	p.mu.Unlock()
 	all := round(ctx, p, peer.Freeze, ids, toAll(o), nil)
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	// More sources settle more names. Most plans after a failure do without one, in turn, in case that spoils them.
+	suspects := p.leastBlamed(e, all.good(nil))
+	suspects = suspects[max(0, len(suspects)-min(1, e.failures%lossAfter)):]
 	for _, r := range ranges {
-		holders := p.leastBlamed(e, within(r.Sources, all.good(func(c peer.Custody) bool { return c.Holds(r) })))
+		holders := within(r.Sources, all.good(func(c peer.Custody) bool { return c.Holds(r) }))
 		q := shard.QuorumsOf(r.Replicas)
-		enough := r.Replicas > 0 && (len(holders) >= q.Write || len(holders) >= q.Read && len(e.Dead) > 0)
+		enough := r.Replicas > 0 && (len(holders) >= q.Write || len(holders) >= q.Read && e.Recovering)
 		switch {
 		case lossy && (!enough || e.failures >= lossAfter):
+			// The operator has accepted the loss of the dead, and of no other.
+			if e.missing = without(p.mayHaveRecords(), union(e.Dead, all.good(nil))); len(e.missing) > 0 {
+				e.stuck = "the upgrade to shards waits for nodes that may have its records"
+				return false
+			}
 			holders, plan.Lossy = p.leastBlamed(e, all.good(func(c peer.Custody) bool { return c.Touches(r) })), true
 			holders = holders[:min(len(holders), maxSources)]
 		case !enough && r.Replicas == 0:
@@ -113,14 +121,18 @@ func (p *Placement) chooseRanges(ctx context.Context, e *entry, plan *shard.Plan
 			e.stuck, e.missing = "the upgrade to shards waits for the replicas that have its records", without(r.Sources, holders)
 			return false
 		}
-		// More sources settle more names. One fewer gets past one that spoils the plan.
-		if e.failures%2 == 1 && len(holders) > q.Write {
-			holders = holders[:len(holders)-1]
+		if len(holders) > q.Write {
+			holders = without(holders, suspects)
 		}
 		r.Sources = holders
 		plan.Ranges = append(plan.Ranges, r)
 	}
 	return true
+}
+
+// mayHaveRecords returns the members that an upgrade with loss takes records from. The caller holds mu.
+func (p *Placement) mayHaveRecords() []skipgraph.ID {
+	return slices.DeleteFunc(slices.Clone(p.ring), func(id skipgraph.ID) bool { return p.members[id].Gone || p.members[id].Store == shard.StoreID{} })
 }
 
 // endUpgrade tells the nodes that they can let go of their records from before shards. The caller holds mu.

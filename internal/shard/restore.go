@@ -71,7 +71,7 @@ func (all Inventories) Find(network guard.Network, p Prefix, known *Lease) (f Fi
 	if f.Lease != nil {
 		parent, epoch = f.Lease.Digest(network), f.Lease.Epoch
 	}
-	for id, inventory := range all {
+	for _, inventory := range all {
 		f.Split = f.Split || slices.ContainsFunc(inventory.Leases, func(l Lease) bool { return p.Covers(l.Prefix) && l.Epoch > epoch && !all.void(&l) })
 		for i, plan := range inventory.Plans {
 			switch f.Sealed = f.Sealed || plan.Parent == parent; {
@@ -82,11 +82,16 @@ func (all Inventories) Find(network guard.Network, p Prefix, known *Lease) (f Fi
 				f.Plan = &inventory.Plans[i]
 			}
 		}
-		if f.Lease != nil && f.Lease.Names(id, inventory.Store) && !slices.Contains(inventory.Dropped, f.Lease.Name()) {
-			f.Holders, f.Sealed = append(f.Holders, id), f.Sealed || slices.Contains(inventory.Holdings, Holding{parent, true})
-		}
+		f.Sealed = f.Sealed || slices.Contains(inventory.Holdings, Holding{parent, true})
 	}
 	for id, inventory := range all {
+		// One that has deleted for a void lease can no longer show the epochs before that.
+		if slices.ContainsFunc(inventory.Leases, func(l Lease) bool { return l.Prefix.Overlaps(p) && l.Epoch > epoch && all.void(&l) }) {
+			continue
+		}
+		if f.Lease != nil && f.Lease.Names(id, inventory.Store) && !slices.Contains(inventory.Dropped, f.Lease.Name()) {
+			f.Holders = append(f.Holders, id)
+		}
 		if f.Plan != nil && f.Plan.Names(id, inventory.Store) {
 			f.Heirs = append(f.Heirs, id)
 		}

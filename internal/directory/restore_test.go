@@ -1,0 +1,115 @@
+package directory_test
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/ttp"
+)
+
+// killAt stops the TTP in the middle of a move, once so many nodes have got this order, and returns then.
+func killAt(w *world, op string, delivered int64, move func()) {
+	var sealing atomic.Bool
+	var seen atomic.Int64
+	due := make(chan struct{})
+	w.Wrap(func(_ string, genuine peer.Handler) peer.Handler {
+		return func(ctx context.Context, from peer.Party, name string, body []byte) []byte {
+			if name == "v1/shard/seal" {
+				sealing.Store(true)
+			}
+			if name == "v1/"+op && (sealing.Load() || op == "shard/copy") {
+				if n := seen.Add(1); n > delivered {
+					if n == delivered+1 {
+						close(due)
+					}
+					return nil
+				}
+			}
+			return genuine(ctx, from, name, body)
+		}
+	})
+	move()
+	<-due
+	time.Sleep(time.Millisecond)
+	must(w.T, w.TTP.Close())
+	w.Heal()
+}
+
+func TestAMoveOutlivesTheTTP(t *testing.T) {
+	for _, restored := range []bool{false, true} {
+		for _, op := range []string{"shard/copy", "shard/seal", "shard/keep", "shard/install", "shard/announce"} {
+			t.Run(fmt.Sprintf("%s, restored %t", op, restored), func(t *testing.T) {
+				simulate(t, shape{Members: 5}, func(t *testing.T, w *world) {
+					backup, err := w.TTP.Backup("test")
+					must(t, err)
+					records := w.Fill("before/", 6, 10)
+					killAt(w, op, 2, func() { w.Add() }) // which splits the shard
+					w.WantNoneWrong(records)
+					records = append(records, tryAll(w, "during/", 6)...)
+					if restored {
+						w.RestoreTTP(backup)
+					} else {
+						w.StartTTP()
+					}
+					w.Await("it has split", func() bool { return len(w.TTP.Shards()) == 2 })
+					w.Settle()
+					w.WantAll(records)
+					w.Fill("after/", 4, 10)
+				})
+			})
+		}
+	}
+}
+
+func TestARestoredTTPRevivesNoEpoch(t *testing.T) {
+	simulate(t, shape{Members: 5, ReplaceAfter: 5 * time.Second}, func(t *testing.T, w *world) {
+		const name = "moved"
+		w.Write(w.Version(ownerKey, name, 1))
+		backup, err := w.TTP.Backup("test")
+		must(t, err)
+		first := slices.Clone(w.Members)
+
+		// Two of the first replicas never hear that the shard has moved on.
+		w.Stop(first[:2]...)
+		for range 7 {
+			w.Add()
+		}
+		awaitShard(w, name, "it has moved", func(s ttp.Shard) bool {
+			return s.State == ttp.ShardDegraded && !slices.Contains(s.Replicas, first[0].ID()) && !slices.Contains(s.Replicas, first[1].ID())
+		})
+		w.Await("every shard takes writes", func() bool {
+			for _, s := range w.TTP.Shards() {
+				_, _ = w.TTP.Recover("test", s.Prefix, false)
+			}
+			return !slices.ContainsFunc(w.TTP.Shards(), func(s ttp.Shard) bool { return s.State != ttp.ShardHealthy })
+		})
+		latest := w.Write(w.Version(ownerKey, name, 2))
+
+		// The restored TTP finds them, but not the shard's present replicas.
+		_, replicas := w.Shard(name)
+		must(t, w.TTP.Close())
+		w.Stop(replicas...)
+		w.Start(first[:2]...)
+		w.RestoreTTP(backup)
+		w.Await("it has caught up with the members", func() bool { return w.TTP.Ready() == nil })
+		for range 6 {
+			for _, m := range w.Running() {
+				if answer, err := w.GetVia(m, name); err == nil {
+					t.Fatalf("read %+v, with all its replicas down", answer.Record)
+				}
+			}
+		}
+		if s, _ := w.Shard(name); s.State != ttp.ShardUnavailable || len(s.Missing) == 0 {
+			t.Errorf("got %+v, want it unavailable", s)
+		}
+		w.Start(replicas...)
+		awaitShard(w, name, "it takes writes", func(s ttp.Shard) bool { return s.Writable })
+		w.WantAll([]*record.Record{latest})
+	})
+}
