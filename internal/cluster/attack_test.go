@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/skipgraph"
+	"github.com/skipguard/skipguard/ttp"
 )
 
 // exclusionTime is how soon after being seen a culprit must be revoked.
@@ -99,17 +101,16 @@ func checkSome(tb testing.TB, c *cluster.Cluster) {
 	}
 }
 
-// nameAt returns a name of which the node is a replica.
-func nameAt(c *cluster.Cluster, id skipgraph.ID) string {
-	members, trust := ids(c.Nodes()), c.TTP().Trust()
-	for i := 0; ; i++ {
-		name := fmt.Sprint("hosts/", i)
-		first := slices.Index(members, owner(members, record.HashName(trust.Network(), name).ID()))
-		if (slices.Index(members, id)-first+len(members))%len(members) < trust.Replicas() {
-			return name
-		}
-	}
+// replicaOf returns a replica of a name, other than the node given.
+func replicaOf(c *cluster.Cluster, name string, other *node.Node) *node.Node {
+	bits, shards := fmt.Sprintf("%064b", uint64(record.HashName(c.Trust().Network(), name).ID())), c.TTP().Shards()
+	replicas := shards[slices.IndexFunc(shards, func(s ttp.Shard) bool { return strings.HasPrefix(bits, s.Prefix) })].Replicas
+	n, _ := c.Node(replicas[slices.IndexFunc(replicas, func(id skipgraph.ID) bool { return id != other.ID() })])
+	return n
 }
+
+// contested is the name about which a replica lies.
+const contested = "hosts/a"
 
 func signed(tb testing.TB, c *cluster.Cluster, name string, sequence uint64) *record.Record {
 	tb.Helper()
@@ -138,15 +139,16 @@ func read(tb testing.TB, from *node.Node, name string) {
 // break the rule. It returns the culprits, and when that chance came.
 func provoke(t *testing.T, c *cluster.Cluster, p passage, mode cluster.Mode, rule string) ([]skipgraph.ID, time.Time) {
 	t.Helper()
-	members, status, name := ids(c.Nodes()), p.via.Status(), nameAt(c, p.via.ID())
+	members, status := ids(c.Nodes()), p.via.Status()
 	culprits := []skipgraph.ID{status.ID}
 	switch rule {
 	case "collusion":
 		culprits = slices.Sorted(slices.Values(append(culprits, status.Guards()...)))
 	case "bad-share":
 		p.from, _ = c.Node(status.Wards[0])
-	case "forged-record":
-		write(t, c, p.from, name, 1)
+	case "forged-version":
+		write(t, c, p.from, contested, 1)
+		peer.Pause(t.Context(), time.Second) // for the last receipt, which a liar would deny
 	}
 	switchTo(t, c, status.ID, mode)
 	for _, id := range members {
@@ -154,12 +156,12 @@ func provoke(t *testing.T, c *cluster.Cluster, p passage, mode cluster.Mode, rul
 			t.Errorf("%s shows as %s", id, got)
 		}
 	}
-	if rule == "broken-receipt" {
-		write(t, c, p.from, name, 1)
+	if rule == "rank-rollback" {
+		write(t, c, p.from, contested, 1)
 	}
 	seen := time.Now()
 	if mode == cluster.LyingReplica {
-		read(t, p.from, name)
+		read(t, p.from, contested)
 	} else {
 		_ = p.search(t, c, members) // it may end before the repair does
 	}
@@ -169,7 +171,7 @@ func provoke(t *testing.T, c *cluster.Cluster, p passage, mode cluster.Mode, rul
 func TestProvableAttacksEndInExclusion(t *testing.T) {
 	for rule, mode := range map[string]cluster.Mode{
 		"misrouting": cluster.Misroute, "false-owner": cluster.FalseOwner, "bad-share": cluster.BadShare,
-		"collusion": cluster.Collude, "forged-record": cluster.LyingReplica, "broken-receipt": cluster.LyingReplica,
+		"collusion": cluster.Collude, "forged-version": cluster.LyingReplica, "rank-rollback": cluster.LyingReplica,
 	} {
 		t.Run(rule, func(t *testing.T) {
 			t.Parallel()
@@ -180,6 +182,9 @@ func TestProvableAttacksEndInExclusion(t *testing.T) {
 				}
 				c := start(t, cluster.Config{Nodes: size, Memory: lagging()})
 				p := findPassage(t, c)
+				if mode == cluster.LyingReplica {
+					p.via = replicaOf(c, contested, p.from)
+				}
 				before := p.via.Status()
 				culprits, seen := provoke(t, c, p, mode, rule)
 				within(t, exclusionTime-time.Since(seen), "the culprits are revoked", func() bool { return len(revoked(c)) > 0 })

@@ -68,7 +68,7 @@ func TestAReplicaThatDiffersIsRepaired(t *testing.T) {
 		var deaf atomic.Bool // the next replica that is asked to commit misses it
 		s := &spy{answer: func(handle peer.Handler) peer.Handler {
 			return func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
-				if op == "v1/record/commit" && deaf.CompareAndSwap(true, false) {
+				if op == "v1/shard/commit" && deaf.CompareAndSwap(true, false) {
 					return nil
 				}
 				return handle(ctx, from, op, body)

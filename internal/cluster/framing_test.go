@@ -9,11 +9,16 @@ import (
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/ibths"
 	"github.com/skipguard/skipguard/internal/cluster"
+	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
+	"github.com/skipguard/skipguard/internal/testaid"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -68,7 +73,7 @@ func TestHonestSearchesDuringChurnFrameNobody(t *testing.T) {
 		for i := range 10 {
 			_, _ = nodes[0].Search(t.Context(), nodes[i%len(nodes)].ID(), nonce())
 		}
-		_, _ = nodes[0].Get(t.Context(), "hosts/a", nonce())
+		_, _ = nodes[0].GetV1(t.Context(), "hosts/a", nonce()) // which searches for successors
 		churn.Wait()
 		settle(t, c)
 		checkNobodyIsBlamed(t, c)
@@ -103,43 +108,55 @@ func TestHonestLossesFrameNoReplica(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := new(spy)
 		c := start(t, cluster.Config{Nodes: 5, Memory: lagging(), Env: s.env})
-		framer, replica, network := s.as(c.Nodes()[0]), c.Nodes()[1], c.Trust().Network()
-		check := func(_ any, err error) {
-			t.Helper()
-			if err != nil {
-				t.Fatal(err)
-			}
+		framer, replica, other := s.as(c.Nodes()[0]), c.Nodes()[1], c.Nodes()[2]
+		ask := func(name string) directory.Question {
+			hash := record.HashName(c.Trust().Network(), name)
+			where, err := peer.Locate.Call(t.Context(), framer, theTTP, hash)
+			testaid.Must(t, err)
+			topic := directory.Topic{Config: where.Lease.Digest(c.Trust().Network()), Name: hash}
+			return directory.Question{Topic: topic, Time: guard.At(time.Now()), Nonce: nonce()}
 		}
-		// frame has only this replica store a record, and then lose it.
-		frame := func(name string, lose func(record.Hash)) {
-			r, hash := signed(t, c, name, 1), record.HashName(network, name)
-			check(opOffer.Call(t.Context(), framer, dest(replica), offer{hash, r.Digest(network), r.Key, 1}))
-			receipt, err := opCommit.Call(t.Context(), framer, dest(replica), commit{r, nonce()})
-			check(nil, err)
-			lose(hash)
-			var answer testimony
-			for range receipt.Stamp.Count + 1 { // until its count has passed the receipt's
-				answer, err = opAsk.Call(t.Context(), framer, dest(replica), question{hash, nonce()})
-				check(nil, err)
+		// frame has only this replica store a version, and then go back behind it.
+		frame := func(name string, lose func()) {
+			q, v := ask(name), shard.Version{Ballot: 1, Record: signed(t, c, name, 1)}
+			var sum ibths.Sum
+			for i, id := range c.TTP().Shards()[0].Replicas {
+				n, _ := c.Node(id)
+				signature, err := directory.OpOffer.Call(t.Context(), framer, dest(n), directory.Offer{Topic: q.Topic, Offer: shard.Offer{Ballot: 1, Record: v.Record}})
+				testaid.Must(t, errors.Join(err, sum.Add(signature)))
+				v.Certificate.Signers |= 1 << i
 			}
-			if answer.Record != nil {
+			var err error
+			v.Certificate.Sum, err = sum.Signature()
+			testaid.Must(t, err)
+			receipt, err := directory.OpCommit.Call(t.Context(), framer, dest(replica), directory.Commit{Question: q, Version: v})
+			testaid.Must(t, err)
+			lose()
+			later, answer := ask(name), directory.Holding{}
+			for range receipt.Stamp.Count + 1 { // until its count has passed the receipt's
+				answer, err = directory.OpRead.Call(t.Context(), framer, dest(replica), later)
+				testaid.Must(t, err)
+			}
+			if answer.Version.Ballot != 0 {
 				t.Fatalf("%s is not lost", name)
 			}
-			data, err := evidence.Encode("broken-receipt",
-				evidence.Exhibit{Op: evidence.Answer, Holding: evidence.HoldingOf(hash, nil, answer.Stamp), Seal: answer.Seal},
-				evidence.Exhibit{Op: evidence.Receipt, Holding: evidence.HoldingOf(hash, r, receipt.Stamp), Seal: receipt.Seal})
-			check(nil, err)
+			data, err := evidence.Encode("rank-rollback", answer.Exhibit(record.Read, later.Topic, answer.Version), receipt.Exhibit(record.Receipt, q.Topic, v))
+			testaid.Must(t, err)
 			if _, err := peer.Accuse.Call(t.Context(), framer, theTTP, data); !errors.Is(err, fault.NotVerified) {
 				t.Fatalf("%s: the TTP says %v", name, err)
 			}
 		}
-		frame("wiped disk", func(record.Hash) {
-			switchTo(t, c, replica.ID(), cluster.Crash)
-			c.WipeRecords(replica.ID())
-			switchTo(t, c, replica.ID(), cluster.Honest)
+		restartWith := func(n *node.Node, records map[string][]byte) {
+			switchTo(t, c, n.ID(), cluster.Crash)
+			testaid.Must(t, c.SetRecords(n.ID(), records))
+			switchTo(t, c, n.ID(), cluster.Honest)
 			settle(t, c)
-		})
-		frame("lapsed claim", func(hash record.Hash) { check(opMend.Call(t.Context(), framer, dest(replica), hash)) })
+		}
+		backup, err := c.Records(replica.ID())
+		testaid.Must(t, err)
+		frame("disk from a backup", func() { restartWith(replica, backup) })
+		frame("wiped disk", func() { restartWith(replica, nil) })
+		frame("next epoch, with no restart", func() { restartWith(other, nil) })
 		checkNobodyIsBlamed(t, c)
 	})
 }

@@ -4,10 +4,8 @@ import (
 	"context"
 	"sync"
 
-	"github.com/skipguard/skipguard/internal/evidence"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
-	"github.com/skipguard/skipguard/internal/record"
 )
 
 // A spy lets a test speak as any node, and see what the parties are asked.
@@ -57,35 +55,6 @@ func (s *spy) as(n *node.Node) peer.Transport {
 func dest(n *node.Node) peer.Dest { return peer.Contact{ID: n.ID(), Addr: n.Addr()}.Dest() }
 
 var theTTP = peer.Dest{Addr: "ttp:1", Party: peer.Party{Role: peer.TTP}}
-
-// The directory's messages, with the fields that tests use.
-var (
-	opAsk    = peer.NewOp[question, testimony]("record/ask")
-	opOffer  = peer.NewOp[offer, peer.None]("record/offer")
-	opCommit = peer.NewOp[commit, testimony]("record/commit")
-	opMend   = peer.NewOp[record.Hash, peer.None]("record/mend")
-)
-
-type (
-	question struct {
-		Name  record.Hash
-		Nonce []byte
-	}
-	offer struct {
-		Name, Digest record.Hash
-		Publisher    record.Key
-		Sequence     uint64
-	}
-	commit struct {
-		Record *record.Record
-		Nonce  []byte
-	}
-	testimony struct {
-		Record *record.Record
-		Stamp  evidence.Stamp
-		Seal   evidence.Seal
-	}
-)
 
 // overhear returns handle, with f shown each successful exchange of op.
 func overhear[Request, Reply any](handle peer.Handler, op peer.Op[Request, Reply], f func(Request, Reply)) peer.Handler {

@@ -100,9 +100,11 @@ func (w *world) startNodes() {
 
 func (w *world) settle(s *ttp.Server) {
 	unsettled := func(n *node.Node) bool { return n.Ready() != nil || n.Status().Directory.CatchingUp }
-	for deadline := time.Now().Add(time.Minute); slices.ContainsFunc(w.nodes, unsettled) || !s.Settled(); time.Sleep(100 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			w.t.Fatalf("the network does not settle: %+v", stateOf(s).Members)
+	unwell := func(s ttp.Shard) bool { return s.State != ttp.ShardHealthy }
+	deadline := time.Now().Add(time.Minute)
+	for slices.ContainsFunc(w.nodes, unsettled) || !s.Settled() || slices.ContainsFunc(s.Shards(), unwell) {
+		if time.Sleep(100 * time.Millisecond); time.Now().After(deadline) {
+			w.t.Fatalf("the network does not settle: %+v, with the shards %+v", stateOf(s).Members, s.Shards())
 		}
 	}
 }
