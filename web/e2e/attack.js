@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { run, startDemo } from './harness.js';
-import { getJSON, nodesOf, shows, visit } from './steps.js';
+import { askAdmin, expectRefusal, getJSON, nodesOf, shows, until, visit, waitUntilHealthy } from './steps.js';
 
 export const attackCases = {
   async 'a node misroutes, is refused and revoked, and its evidence is listed'({ t, page, folder }) {
@@ -34,12 +34,31 @@ export const attackCases = {
     assert.deepEqual((await run('verify', saved, '--trust', demo.trust)).culprits, [id]);
 
     const revocation = `_revoked/${id}`;
-    const deadline = AbortSignal.timeout(20000);
-    while (!(await getJSON(`${demo.url}/v1/records/${revocation}`)).present) deadline.throwIfAborted();
+    await until(async () => (await getJSON(`${demo.url}/v1/records/${revocation}?format=2`)).present);
     await visit(page, `${demo.url}/?kind=record&name=${revocation}`);
     await shows(page, '#verdict', /Verified.*held this record/);
     await page.setInputFiles('#proof-file', saved);
     await shows(page, '#verdict', new RegExp(`Evidence.*${id}.*next hop.*Checked by the node`));
+    await page.goto('about:blank');
+  },
+
+  async 'a replica lies about a name of its shard, and is revoked'({ t, page, errors, folder }) {
+    const demo = await startDemo(join(folder, 'lied'), 8);
+    t.after(demo.stop);
+    await waitUntilHealthy(demo);
+    const id = (await askAdmin(demo, 'shards')).shards[0].replicas.at(-1);
+    await visit(page, `${demo.url}/#token=${demo.token}`);
+    await page.selectOption('#attacker', id);
+    await page.selectOption('#attack-mode', 'lying-replica');
+    await page.getByRole('button', { name: 'Start attack' }).click();
+    const [reply] = await Promise.all([page.waitForResponse(/\/v1\/records\//), page.getByRole('button', { name: 'Read from it' }).click()]);
+    const read = await reply.json();
+    assert.ok(read.replicas.includes(id) && !read.signers.includes(id));
+    await shows(page, '#trial', /the read verified.*The TTP revoked/);
+    if (!read.present) expectRefusal(errors, 404); // Nodes publish their addresses a while after they start.
+
+    await page.getByRole('link', { name: 'See the evidence' }).click();
+    await shows(page, '#evidence tbody tr', `${id}forged-version`);
     await page.goto('about:blank');
   },
 };

@@ -3,8 +3,9 @@
 import assert from 'node:assert/strict';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { answers, answerText } from '../verify/test/golden.js';
 import { run } from './harness.js';
-import { chipsIn, expectRefusal, shows, visit } from './steps.js';
+import { addressRecord, chipsIn, choose, expectRefusal, getJSON, shows, visit } from './steps.js';
 
 export const directoryCases = {
   async 'reads a record, proves an absence, and believes no bare claim of one'({ page, errors, demo, folder }) {
@@ -22,7 +23,6 @@ export const directoryCases = {
     await visit(page, demo.url);
     await read('hosts/../e\u0301?');
     await shows(page, '#record', new RegExp(`<b>text.*${publisher}`));
-    await shows(page, '#position', 'Hop 1 of');
     await shows(page, '#put-command', "?' VALUE");
     assert.ok((await chipsIn(page, '#signers')).length >= 3);
     await read('..');
@@ -40,5 +40,48 @@ export const directoryCases = {
     await read('nobody');
     await shows(page, '#verdict', 'Rejected');
     expectRefusal(errors, 404);
+  },
+
+  async 'shows the shard of a record and who signed, and plays no path'({ page, demo }) {
+    const { name } = await addressRecord(demo);
+    const [reply] = await Promise.all([page.waitForResponse(/\/v1\/records\//), visit(page, `${demo.url}/?kind=record&name=${name}`)]);
+    const { shard, replicas, signers } = await reply.json();
+    await shows(page, '#verdict', /Verified.*held this record.*in this browser/);
+    await shows(page, '#record', new RegExp(`Shard${shard.prefix}\\*.*Epoch${shard.epoch},`));
+    assert.deepEqual(await chipsIn(page, '#signers'), signers);
+    assert.deepEqual(await chipsIn(page, '#others'), replicas.filter((replica) => !signers.includes(replica)));
+    await shows(page, '#graph .tag', `shard ${shard.prefix}*`);
+    assert.equal(await page.locator('#graph .lit').count(), replicas.length);
+    assert.equal(await page.locator('#graph .lit:not(.silent)').count(), signers.length);
+    assert.equal(await page.locator('.hops, .trail, main .warning').count(), 0);
+    assert.ok(await page.isDisabled('#play'));
+  },
+
+  async 'plays the path of an answer of format 1, live or saved'({ page, demo }) {
+    const { name } = await addressRecord(demo);
+    // A node that knows no format 2 ignores the parameter.
+    await page.route(/\/v1\/records\//, (route) => route.continue({ url: route.request().url().replace('&format=2', '') }));
+    await visit(page, `${demo.url}/?kind=record&name=${name}`);
+    await shows(page, '#verdict', /Verified.*held this record/);
+    await shows(page, '#position', 'Hop 1 of');
+    assert.doesNotMatch(await page.textContent('#record'), /Shard|Epoch|Ballot/);
+
+    const saved = await getJSON(`${demo.url}/v1/records/${name}`);
+    await choose(page, 'old.json', saved);
+    await shows(page, '#verdict h2', 'Verified old.json');
+    assert.equal(await page.locator('.hops li').count(), saved.hops.length);
+    assert.deepEqual(await chipsIn(page, '#signers'), saved.signers);
+  },
+
+  async 'warns of a shard that was recovered with loss, and rejects an answer that hides it'({ page, demo }) {
+    await visit(page, demo.url);
+    await page.setInputFiles('#trust-file', { name: 'trust.json', mimeType: 'application/json', buffer: Buffer.from(JSON.stringify(answers.trust)) });
+    await page.locator('#forget-trust').waitFor();
+    await choose(page, 'recovered.json', JSON.parse(answerText('shard, recovered')));
+    await shows(page, '#verdict', /Verified.*Records may have been lost/);
+    await shows(page, '#record .warning', 'Records may have been lost');
+    await choose(page, 'denied.json', JSON.parse(answerText('shard, recovery denied')));
+    await shows(page, '#verdict', /Rejected.*shard\.recovered/);
+    assert.equal(await page.textContent('#record'), '');
   },
 };

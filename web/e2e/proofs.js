@@ -3,11 +3,9 @@
 import assert from 'node:assert/strict';
 import { readFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { expectRefusal, getJSON, nodesOf, shows, visit, visitSearch } from './steps.js';
+import { choose, expectRefusal, getJSON, nodesOf, shows, visit, visitSearch } from './steps.js';
 
 const foreignTrust = fileURLToPath(new URL('../../guard/testdata/trust.json', import.meta.url));
-
-const choose = (page, name, answer) => page.setInputFiles('#proof-file', { name, mimeType: 'application/json', buffer: Buffer.from(JSON.stringify(answer)) });
 
 /** Changes the nonce both in the proof and beside it, so that only the signature can tell. */
 function tampered(answer) {

@@ -7,6 +7,7 @@ import { loadAudit } from './audit.js';
 import { loadEvidence } from './evidence.js';
 import { hideInviteToken, loadInvites, setUpInvites } from './invites.js';
 import { loadMembers, setUpMembers } from './members.js';
+import { forgetShards, loadShards, setUpShards } from './shards.js';
 
 /** @typedef {(action: () => Promise<void>) => Promise<void>} Attempt Runs an action, and tells the operator if it fails. */
 
@@ -44,6 +45,7 @@ function show(signedIn) {
 function signOut() {
   forgetToken();
   hideInviteToken();
+  forgetShards();
   for (const id of ['members', 'invites', 'evidence', 'audit']) fill(byId(id, HTMLElement));
   show(false);
   input.focus();
@@ -52,6 +54,7 @@ function signOut() {
 async function load() {
   if (!token()) return signOut();
   await loadMembers(attempt);
+  await loadShards(attempt);
   await loadInvites(attempt);
   await loadEvidence(attempt);
   await loadAudit(attempt);
@@ -60,6 +63,7 @@ async function load() {
 
 adoptToken(() => attempt(load));
 setUpMembers(attempt);
+setUpShards(attempt);
 setUpInvites(attempt);
 byId('refresh', HTMLElement).addEventListener('click', () => attempt(load));
 byId('sign-out', HTMLElement).addEventListener('click', signOut);

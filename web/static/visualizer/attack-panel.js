@@ -15,7 +15,7 @@ import { behave } from './demo.js';
  * @property {ID[]} guards
  * @property {Network} before
  * @property {import('./attacks.js').Plan} [plan] The search that was offered and made.
- * @property {ID[]} [path] The path of its verified answer.
+ * @property {ID[]} [path] The path of its verified answer, which is empty for a read.
  */
 
 /** @param {string} mode */
@@ -154,7 +154,7 @@ function story({ id, mode, guards, before, plan, path }, network, layout) {
     planned && `Among honest nodes, the search goes ${planned}.`,
     refusing.length > 0 && `Of the guards of ${names([id])}, ${refusing.length} refused to sign: ${names(refusing)}.`,
     shunning.length > 0 && `Node ${names([id])} is shunned by ${count(shunning.length, 'node')}.`,
-    taken && !planned && 'A quorum of the replicas answered, and the read verified.',
+    path && !planned && 'A quorum of honest replicas answered, and the read verified.',
     taken && planned && (taken === planned ? 'The search took that path, and its answer verified.' : `The search took a detour, ${taken}, and its answer verified.`),
     revoked.length > 0 && `The TTP revoked ${names(revoked)}, and the graph closed the gap.`,
   ];

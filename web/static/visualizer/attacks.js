@@ -1,10 +1,14 @@
 // What each of the demo's attacks does, and a search that will meet it.
 
 import { requestJSON } from '../api.js';
+import { listShards } from '../shards.js';
 
 /** @typedef {import('../id.js').ID} ID */
 /** @typedef {import('./network.js').Member} Member */
 /** @typedef {{fields: Record<string, string>, path: ID[]}} Plan A query, and the path that it has among honest nodes. */
+
+/** So many that each shard of a large demo has some. */
+const SPARE_NAMES = 10000;
 
 /** @type {Record<string, string>} */
 export const ATTACKS = {
@@ -12,7 +16,7 @@ export const ATTACKS = {
   'false-owner': 'It claims to own targets that are not its own',
   'bad-share': 'As a guard, it gives its wards bad shares of their signatures',
   collude: 'It claims targets that are not its own, and its three guards sign the lie',
-  'lying-replica': 'It answers reads with forged records',
+  'lying-replica': 'It answers reads with forged versions, or denies a write that it has signed for',
   drop: 'It swallows the searches that reach it',
   tamper: 'It alters the answers that it passes back',
   replay: 'It answers each search with the answer to the one before',
@@ -81,20 +85,22 @@ export async function planFor(layout, culprit) {
 }
 
 /**
- * Finds an address record of which the culprit is a replica.
+ * Finds a name in one of the culprit's shards: an address record if it keeps one. It lies about absent names too.
  * @param {Member[]} active
  * @param {Member} culprit
  */
 async function nameKeptBy(active, culprit) {
   if (!crypto.subtle) throw new Error('this browser hashes names only on HTTPS or localhost: read a record in the directory panel');
-  /** @type {{network: string, replicas: number}} */
-  const { network, replicas } = await requestJSON('/v1/trust');
+  /** @type {{network: string}} */
+  const { network } = await requestJSON('/v1/trust');
+  const kept = (await listShards()).filter(({ replicas }) => replicas.includes(culprit.id));
+  if (kept.length === 0) throw new Error('this node is a replica of no shard: pick another node');
   const encode = (/** @type {string} */ text) => new TextEncoder().encode(text);
   const prefix = [...encode('skipguard/v1/name\0'), ...(network.match(/../g) ?? []).map((pair) => parseInt(pair, 16))];
-  for (const name of active.map(({ id }) => `_node/${id}`)) {
+  const absent = Array.from({ length: SPARE_NAMES }, (_, i) => `example/${i}`);
+  for (const name of [...active.map(({ id }) => `_node/${id}`), ...absent]) {
     const place = new DataView(await crypto.subtle.digest('SHA-256', Uint8Array.of(...prefix, ...encode(name)))).getBigUint64(0);
-    const owner = active.filter(({ id }) => BigInt(id) <= place).length - 1;
-    if ((active.indexOf(culprit) - owner + active.length) % active.length < replicas) return name;
+    if (kept.some((shard) => place.toString(2).padStart(64, '0').startsWith(shard.prefix))) return name;
   }
-  throw new Error('this node keeps no address record: pick another node');
+  throw new Error('no name was found in this node’s shards: pick another node');
 }

@@ -9,7 +9,8 @@ import { verifyInBackground } from './background.js';
 /** @typedef {{hops: Hop[], nonce: string, time: string, proof: string}} Path */
 /** @typedef {Path & {kind: 'search' | 'name', target: ID, owner: ID, exact: boolean, strict: boolean, quotes?: {node: ID, counter: string}[], prefix?: string}} OwnerAnswer */
 /** @typedef {Path & {kind: 'range', from: ID, to: ID, nodes: ID[], next: ID | null, successors: {node: ID, hardware: string, guards: ID[]}[], pages?: Path[]}} RangeAnswer */
-/** @typedef {Path & {name: string, target: ID, present: boolean, value: string | null, publisher: string | null, sequence: number, expires: string | null, deleted: boolean, replicas: ID[], signers: ID[]}} Held */
+/** @typedef {{prefix: string, epoch: number, expires: string, recovered: string | null}} Shard */
+/** @typedef {Path & {name: string, target: ID, present: boolean, value: string | null, publisher: string | null, sequence: number, expires: string | null, deleted: boolean, replicas: ID[], signers: ID[], ballot?: number, shard?: Shard}} Held One of format 2 has a shard, and no hops. */
 /** @typedef {(Held & {kind: 'record'}) | (Held & {kind: 'receipt'})} RecordAnswer */
 /** @typedef {OwnerAnswer | RangeAnswer | RecordAnswer} Answer */
 /** @typedef {{kind: 'evidence', network: string, rule: string, charge: string, culprits: ID[]}} Evidence */

@@ -2,6 +2,7 @@
 // that a node serves should see, so the panel only shows the command.
 
 import { byId, count, facts, fill, html, localTime, refill, sentence } from '../dom.js';
+import { shardName } from '../shards.js';
 import { chips } from './chips.js';
 import { parseName } from './query.js';
 
@@ -40,15 +41,20 @@ export function showRecord(answer, context) {
   const body = byId('record', HTMLElement);
   if (answer?.kind !== 'record' && answer?.kind !== 'receipt') return fill(body);
   const silent = answer.replicas.filter((id) => !answer.signers.includes(id));
+  const { shard } = answer;
   refill(body,
+    shard?.recovered && html('p', { class: 'warning' }, html('b', {}, 'Records may have been lost'), ` in this shard before ${localTime(shard.recovered)}.`),
     facts({
       Name: html('bdi', { class: 'mono' }, answer.name),
       Value: answer.value !== null && showValue(answer.value),
       Publisher: answer.publisher && html('code', {}, answer.publisher),
       Sequence: answer.publisher && String(answer.sequence),
       Expires: answer.expires && localTime(answer.expires),
+      Shard: shard && [html('code', {}, shardName(shard)), shard.prefix ? `, the names whose hash begins with ${shard.prefix}` : ', all names'],
+      Epoch: shard && `${shard.epoch}, vouched for until ${localTime(shard.expires)}`,
+      Ballot: shard && answer.publisher && (answer.ballot ? String(answer.ballot) : '0, inherited by this epoch'),
       'Replicas that signed': html('div', { id: 'signers' }, chips(context, answer.signers)),
-      'Other replicas': silent.length > 0 && chips(context, silent),
+      'Other replicas': silent.length > 0 && html('div', { id: 'others' }, chips(context, silent)),
     }),
   );
 }

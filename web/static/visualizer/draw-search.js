@@ -12,11 +12,32 @@ import { drawColumn } from './draw-graph.js';
 export const GUARD_MARKS = ['M', 'L', 'R'];
 
 /**
+ * @param {Answer} answer It has hops.
+ * @param {number} step
+ * @returns {import('./picture.js').Scene}
+ */
+export function hopScene(answer, step) {
+  const { node, to, guards } = answer.hops[step];
+  return {
+    nodes: [node, ...(to ? [to] : []), ...guards],
+    framing(camera) {
+      const [start, end = start] = stopsOf(camera.layout, answer).slice(step);
+      return camera.framing(start.x, end.x, start.y);
+    },
+    draw: (camera, progress) => ({
+      behind: drawLights(camera, answer, step),
+      above: drawPath(camera, answer, step, progress),
+      tags: drawTags(camera, answer, step),
+    }),
+  };
+}
+
+/**
  * The lane of each hop: the ring by which it leaves, and level 0 for the last.
  * @param {Layout} layout
  * @param {Answer} answer
  */
-export function stopsOf(layout, answer) {
+function stopsOf(layout, answer) {
   return answer.hops.map(({ node, to }) => {
     const link = to ? layout.link(node, to) : undefined;
     return { x: layout.x(node), y: (link?.ring ?? layout.bands[0]?.rings[0])?.y ?? 0.5, around: link?.around };
@@ -29,7 +50,7 @@ export function stopsOf(layout, answer) {
  * @param {Answer} answer
  * @param {number} step
  */
-export function drawLights(camera, answer, step) {
+function drawLights(camera, answer, step) {
   const { node, guards } = answer.hops[step];
   const ends = (answer.kind === 'range' ? [answer.from, answer.to] : [answer.target]).map((id) => camera.at(id));
   return [
@@ -48,7 +69,7 @@ export function drawLights(camera, answer, step) {
  * @param {number} step
  * @param {number} progress How much of the current hop's arc to draw, up to 1.
  */
-export function drawPath(camera, answer, step, progress) {
+function drawPath(camera, answer, step, progress) {
   const stops = stopsOf(camera.layout, answer).map((stop) => ({ ...stop, x: camera.x(stop.x), y: camera.y(stop.y) }));
   const trails = stops.slice(0, -1).flatMap((from, i) => {
     const to = stops[i + 1];
@@ -80,13 +101,22 @@ export function drawPath(camera, answer, step, progress) {
  * @param {Answer} answer
  * @param {number} step
  */
-export function drawTags(camera, answer, step) {
+function drawTags(camera, answer, step) {
   const { layout } = camera;
   const { node, guards, to } = answer.hops[step];
   const tag = (/** @type {string} */ id, /** @type {string} */ word, style = '') => ({ x: camera.at(id), text: `${word} ${layout.short(id)}`, style });
   const ends = answer.kind === 'range' ? [tag(answer.from, 'from'), tag(answer.to, 'to')] : [tag(answer.target, 'target')];
   const above = [tag(node, to ? `hop ${step + 1}:` : 'owner', 'hop'), ...ends];
   const below = guards.map((guard, i) => tag(guard, GUARD_MARKS[i], 'guard'));
+  return drawRows(camera, above, below);
+}
+
+/**
+ * @param {Camera} camera
+ * @param {Tag[]} above
+ * @param {Tag[]} below
+ */
+export function drawRows(camera, above, below) {
   return [...drawRow(camera, above, 16, camera.top), ...drawRow(camera, below, camera.height - 18, camera.height - 41)];
 }
 

@@ -1,6 +1,7 @@
 // Puts answers and hops into plain words, and claims no more than a proof shows.
 
-import { count, html } from '../dom.js';
+import { count, html, localTime } from '../dom.js';
+import { shardName } from '../shards.js';
 
 /** @typedef {import('./checker.js').Answer} Answer */
 
@@ -33,12 +34,26 @@ export function claim(answer) {
 }
 
 /** @param {import('./checker.js').RecordAnswer} answer */
-function recordClaim({ kind, name, present, deleted, expires, replicas, signers }) {
+function recordClaim({ kind, name, present, deleted, expires, replicas, signers, shard }) {
   const quorum = [`${signers.length} of the ${replicas.length} replicas of `, html('bdi', {}, code(name))];
   if (kind === 'receipt') return [...quorum, ` signed that they had stored ${deleted ? 'its deletion' : 'this record'}.`];
   if (present) return [...quorum, ' signed that they held this record, which its publisher signed too.'];
-  const cause = expires ? 'its record had expired' : 'nobody has published it';
+  const unknown = shard?.recovered ? 'they held no record of it' : 'nobody has published it';
+  const cause = expires ? 'its record had expired' : unknown;
   return [...quorum, ` signed that it was absent: ${deleted ? 'its publisher deleted it' : cause}.`];
+}
+
+/**
+ * What an answer does not prove if its shard was recovered with loss.
+ * @param {Answer} answer
+ */
+export function warnOfLoss(answer) {
+  if (!('shard' in answer) || !answer.shard?.recovered) return undefined;
+  return html('p', { class: 'warning' },
+    html('b', {}, 'Records may have been lost. '),
+    'An operator recovered shard ', code(shardName(answer.shard)), ` on ${localTime(answer.shard.recovered)}, without enough of its replicas. `,
+    'Writes from before then may be missing: a name may be absent, have an older value, or have passed to another publisher.',
+  );
 }
 
 /**

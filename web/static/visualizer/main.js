@@ -38,7 +38,7 @@ const form = new QueryForm(search);
 const attackPanel = new AttackPanel({ submit: (fields) => form.submit(fields), reload, fit: () => picture.fit() });
 const picture = new Picture({ select, open });
 const player = new Player((step) => {
-  picture.showHop(result?.verdict.answer, step);
+  picture.show(result?.verdict.answer, step);
   showPanels();
 });
 
@@ -114,7 +114,7 @@ async function present(status, obtain) {
     showVerdict(result);
     attackPanel.answered(result);
     player.load(result.verdict.answer?.hops.length ?? 0);
-    // The path pushes the value that was asked for out of sight.
+    // The verdict pushes the value that was asked for out of sight.
     if (result.verdict.answer?.kind === 'record' && byId('directory', HTMLElement).contains(document.activeElement)) byId('record', HTMLElement).scrollIntoView({ block: 'nearest' });
   } catch (error) {
     if (repeat !== mine) return;

@@ -3,7 +3,8 @@
 import { byId, fill, svg } from '../dom.js';
 import { Camera } from './camera.js';
 import { drawAttackers, drawBands, drawColumn, drawIDs, drawRings, drawTable } from './draw-graph.js';
-import { drawLights, drawPath, drawTags, stopsOf } from './draw-search.js';
+import { hopScene } from './draw-search.js';
+import { shardScene } from './draw-shard.js';
 import { ZOOM_STEP, listenToKeys, listenToPointer } from './gestures.js';
 import { Layout } from './layout.js';
 import { MOVE_MS } from './limits.js';
@@ -11,13 +12,19 @@ import { reducedMotion } from './motion.js';
 
 /** @typedef {import('../id.js').ID} ID */
 /** @typedef {import('./camera.js').View} View */
+/** @typedef {import('../dom.js').Child[]} Layer */
+/**
+ * @typedef {object} Scene What the picture shows of an answer.
+ * @property {ID[]} nodes Those whose IDs must be legible.
+ * @property {(camera: Camera) => View} framing
+ * @property {(camera: Camera, progress: number) => {behind: Layer, above: Layer, tags: Layer}} draw Behind and above the rings, and outside the plot.
+ */
 
 export class Picture {
   #element = byId('graph', SVGSVGElement);
   #follow = byId('follow', HTMLInputElement);
-  /** @type {import('./checker.js').Answer | undefined} */
-  #answer;
-  #step = 0;
+  /** @type {Scene | undefined} */
+  #scene;
   #stepBegan = -Infinity;
   /** @type {{from: View, to: View, began: number} | undefined} */
   #glide;
@@ -49,13 +56,11 @@ export class Picture {
    * @param {import('./checker.js').Answer | undefined} answer
    * @param {number} step
    */
-  showHop(answer, step) {
-    this.#answer = answer;
-    this.#step = step;
+  show(answer, step) {
+    this.#scene = answer && ('shard' in answer && answer.shard ? shardScene(answer, answer.shard) : hopScene(answer, step));
     this.#stepBegan = performance.now();
-    if (answer && this.#follow.checked) {
-      const [from, to = from] = stopsOf(this.camera.layout, answer).slice(step);
-      const view = this.camera.framing(from.x, to.x, from.y);
+    if (this.#scene && this.#follow.checked) {
+      const view = this.#scene.framing(this.camera);
       this.#glide = { from: this.camera.view, to: new Camera(this.camera.layout, this.camera, view).view, began: this.#stepBegan };
     }
     this.#invalidate();
@@ -113,25 +118,24 @@ export class Picture {
   /** @param {number} progress */
   #draw(progress) {
     const { camera, selected } = this;
-    const answer = this.#answer;
-    const hop = answer?.hops[this.#step];
-    const important = [this.#hovered, selected, hop?.node, hop?.to, ...(hop?.guards ?? [])].flatMap((id) => id ?? []);
+    const { behind = [], above = [], tags = [] } = this.#scene?.draw(camera, progress) ?? {};
+    const important = [this.#hovered, selected, ...(this.#scene?.nodes ?? [])].flatMap((id) => id ?? []);
     const plot = { x: camera.left, y: camera.top, width: camera.right - camera.left, height: camera.bottom - camera.top };
     this.#element.classList.toggle('zoomed', camera.view.zoom > 1.001);
     fill(this.#element,
       svg('clipPath', { id: 'plot' }, svg('rect', plot)),
       ...drawBands(camera),
       svg('g', { 'clip-path': 'url(#plot)' },
-        ...(answer ? drawLights(camera, answer, this.#step) : []),
+        ...behind,
         drawColumn(camera, this.#hovered, 'hovered'),
         drawColumn(camera, selected, 'selected'),
         ...drawRings(camera),
         ...drawAttackers(camera),
         ...(selected ? drawTable(camera, selected) : []),
-        ...(answer ? drawPath(camera, answer, this.#step, progress) : []),
+        ...above,
       ),
       ...drawIDs(camera, important),
-      ...(answer ? drawTags(camera, answer, this.#step) : []),
+      ...tags,
     );
   }
 }

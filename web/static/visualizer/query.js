@@ -75,7 +75,7 @@ function plan(query, limit) {
       return { path: `/v1/names/${query.prefix}`, params: { from: via }, expect: {}, fields: { kind, prefix: query.prefix } };
     case 'record':
       // In the path, the browser would resolve the names . and ..
-      return { path: '/v1/records/', params: { name: query.name, from: via }, expect: { name: query.name }, fields: { kind, name: query.name } };
+      return { path: '/v1/records/', params: { name: query.name, format: '2', from: via }, expect: { name: query.name }, fields: { kind, name: query.name } };
     case 'range': {
       const ends = { from: query.lower, to: query.upper };
       return { path: '/v1/range', params: { ...ends, via, limit: limit?.toString() }, expect: { target: ends.from, upper: ends.to }, fields: { kind, ...ends } };

@@ -4,7 +4,7 @@ import { byId, count, facts, fill, html, localTime, refill, sentence } from '../
 import { copy } from '../notice.js';
 import { save } from '../save.js';
 import { chips, guardChips } from './chips.js';
-import { CHECKED, claim, explainCounters, explainHop } from './explain.js';
+import { CHECKED, claim, explainCounters, explainHop, warnOfLoss } from './explain.js';
 import { linkTo } from './query.js';
 
 /** @typedef {import('./checker.js').Answer} Answer */
@@ -47,6 +47,7 @@ export function showVerdict({ verdict, file }) {
   fill(byId('verdict', HTMLElement),
     html('h2', { class: 'good' }, '✓ Verified ', source),
     html('p', { class: 'claim' }, ...claim(verdict.answer)),
+    warnOfLoss(verdict.answer),
     counters && html('p', {}, ...counters),
     checked,
   );
@@ -62,17 +63,21 @@ export function showDetails(result, context) {
   if (!answer) return fill(body);
   const { query } = result;
   const next = answer.kind === 'range' && answer.next;
-  const absent = answer.hops.some((hop) => !context.layout.member(hop.node));
+  const hasPath = answer.hops.length > 0;
+  const involved = 'replicas' in answer && !hasPath ? answer.replicas : answer.hops.map((hop) => hop.node);
+  const absent = involved.some((id) => !context.layout.member(id));
   const pages = (answer.kind === 'range' && answer.pages) || [answer];
   const bytes = pages.reduce((sum, page) => sum + atob(page.proof).length, 0);
   refill(body,
     facts({
       Members: answer.kind === 'range' && chips(context, answer.nodes),
       'As of': localTime(answer.time),
-      Proof: pages.length > 1 ? `${count(bytes, 'byte')} in ${count(pages.length, 'page')}; the first is shown` : `${count(bytes, 'byte')}, one signature for all hops`,
+      Proof: pages.length > 1 ? `${count(bytes, 'byte')} in ${count(pages.length, 'page')}; the first is shown` : `${count(bytes, 'byte')}, one signature for ${hasPath ? 'all hops' : 'the replicas and the TTP'}`,
     }),
-    absent && html('p', { class: 'muted' }, 'Some nodes of this path are not in the picture now.'),
-    html('ol', { class: 'hops', 'aria-label': 'Hops' }, ...answer.hops.map((_, step) => hopItem(answer, step, context))),
+    absent && html('p', { class: 'muted' }, `Some ${hasPath ? 'nodes of this path' : 'of the replicas'} are not in the picture now.`),
+    hasPath
+      ? html('ol', { class: 'hops', 'aria-label': 'Hops' }, ...answer.hops.map((_, step) => hopItem(answer, step, context)))
+      : html('p', { class: 'muted' }, 'It takes no search, so there is no path to play: the TTP vouches for who the replicas are.'),
     html('div', { class: 'row' },
       button('Save proof', () => save(result.text, `skipguard-${answer.kind}-${answer.nonce.slice(0, 8)}.json`)),
       query && button('Copy link', () => copy(linkTo(query), 'link', 'The link is in the address bar.')),

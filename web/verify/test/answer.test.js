@@ -32,6 +32,10 @@ test("the result of format 1 gains none of the fields of format 2", () => {
   assert.deepEqual(verifyAnswer(trust, answerText("record, called format 1")), JSON.parse(answerText("record")));
 });
 
+test("a shard of another network is named as such, and not as a forgery", () => {
+  assert.throws(() => verifyAnswer(trust, answerText("shard, other network")), { message: /is from network/ });
+});
+
 test("pages are joined", () => {
   const { from, to, nodes } = JSON.parse(answerText("range, whole"));
   const pages = JSON.parse(answerText("pages"));
