@@ -12,7 +12,6 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/skipguard/skipguard/guard"
-	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/internal/store"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -66,11 +65,11 @@ type truth struct {
 	mu    sync.Mutex
 	rolls []roll // by moment
 	// configurations are all that shards have had.
-	configurations map[shard.Name]bool
+	configurations map[string]bool
 }
 
 func newTruth() *truth {
-	return &truth{changed: make(chan skipgraph.ID, recentChanges), rolls: []roll{{}}, configurations: map[shard.Name]bool{}}
+	return &truth{changed: make(chan skipgraph.ID, recentChanges), rolls: []roll{{}}, configurations: map[string]bool{}}
 }
 
 // Commit implements [store.Store].
@@ -80,14 +79,8 @@ func (t *truth) Commit(changes map[string][]byte) error {
 	last := t.rolls[len(t.rolls)-1]
 	next := maps.Clone(last)
 	for key, value := range changes {
-		if strings.HasPrefix(key, "shard/") && value != nil {
-			var s struct{ Lease *shard.Lease }
-			if err := cbor.Unmarshal(value, &s); err != nil {
-				return fmt.Errorf("the checker cannot read %s: %w", key, err)
-			}
-			if s.Lease != nil {
-				t.configurations[s.Lease.Name()] = true
-			}
+		if err := t.noteShard(key, value); err != nil {
+			return fmt.Errorf("the checker cannot read %s: %w", key, err)
 		}
 		if !strings.HasPrefix(key, "member/") {
 			continue
@@ -217,11 +210,21 @@ func (w *world) rest(steady time.Duration) error {
 // heal waits until every shard is healthy, or has lost too many disks for that.
 func (w *world) heal() error {
 	for began := time.Now(); !w.healthy(); time.Sleep(poll) {
-		if time.Since(began) > settleWithin {
+		if time.Since(began) >= w.patience() {
 			return errors.New("the shards do not become healthy")
 		}
 	}
 	return nil
+}
+
+// patience is how long to wait for the directory. Once that has been in vain, it is none.
+func (w *world) patience() time.Duration {
+	for _, breach := range []error{errUnsettled, errUnreadable, errUnwritable} {
+		if _, ok := w.breached.Load(breach); ok {
+			return 0
+		}
+	}
+	return settleWithin
 }
 
 func (w *world) wantSettled(err error) {

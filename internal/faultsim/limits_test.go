@@ -31,7 +31,7 @@ const (
 	directoryStormLength = 45 * time.Second
 	longLease            = time.Hour
 	stormWriteEvery      = 6 * time.Second
-	// lastNames new names are written lastCall before an outage ends, so that those who return lack them.
+	// lastNames new names, or twice as many, are written lastCall before an outage ends, so that those who return lack them.
 	lastNames, lastCall = 2, 3 * time.Second
 	// A liar stops after liarsLast if a disk is lost as well.
 	liarsLast = 2 * time.Minute

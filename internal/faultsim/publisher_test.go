@@ -117,7 +117,8 @@ func (p *publisher) keepPublishing(ctx context.Context) {
 			aimed, lastAimed = aimed+1, time.Now()
 			time.Sleep(time.Duration(p.dice.Int64N(int64(4 * latency))))
 		case <-p.returning:
-			for range lastNames {
+			p.rereadLatest()
+			for range p.lastNames {
 				p.send(p.newName(), p.keys[0], false, false)
 			}
 			continue
@@ -126,6 +127,16 @@ func (p *publisher) keepPublishing(ctx context.Context) {
 		}
 		p.publish()
 		reader, name := p.anyReader(), p.names[p.dice.IntN(len(p.names))]
+		p.requests.Go(func() { _ = p.get(reader, name) })
+	}
+}
+
+// rereadLatest begins reads of the newest names that are acknowledged. Their
+// replicas of that time may be the ones that are out now.
+func (p *publisher) rereadLatest() {
+	acked := slices.DeleteFunc(slices.Clone(p.names[firstNames:]), func(name *history) bool { return name.now().acked == nil })
+	for _, name := range acked[max(0, len(acked)-2*p.lastNames):] {
+		reader := p.anyWriter()
 		p.requests.Go(func() { _ = p.get(reader, name) })
 	}
 }
@@ -208,7 +219,7 @@ func (p *publisher) insist(breach error, try func(*history) error) {
 			p.totals.add(namesBereft, 1)
 			continue
 		}
-		for pause := time.Second; err != nil && time.Since(began) < settleWithin; pause *= 2 {
+		for pause := time.Second; err != nil && time.Since(began) < p.patience(); pause *= 2 {
 			time.Sleep(pause)
 			err = try(name)
 		}

@@ -17,6 +17,8 @@ type schedule struct {
 	// Writes are writeEvery apart on average, and values have at least padding bytes.
 	writeEvery time.Duration
 	padding    int
+	// lastNames is how many new names are written just before each outage of neighbours ends.
+	lastNames int
 	// bounded is set if no shard may lose so many disks that it is excused.
 	bounded bool
 	// culprit is the host whose first node lies or is rolled back, if one is.

@@ -20,11 +20,15 @@ import (
 
 func TestCatchesIssueBeforeRetire(t *testing.T) {
 	const rule = "func (s *Server) obstacle(c guard.Certificate) *member {"
-	wantCaught(t, "ttp/reconcile.go", rule, rule+" return nil;", "TestSeeds", wrongAnswer)
+	wantCaught(t, "ttp/reconcile.go", rule, rule+" return nil;", wrongAnswer, "-run", "TestSeeds")
 }
 
-// wantCaught breaks a rule in one file, and wants some seed of a test to fail with this complaint.
-func wantCaught(t *testing.T, file, rule, breach, test, complaint string) {
+func TestCatchesIgnoredSeal(t *testing.T) {
+	wantCaught(t, "internal/directory/replica.go", "case r.Sealed:", "case false:", wrongRecord, "-run", "TestDirectoryStorms", "-first", "4")
+}
+
+// wantCaught breaks a rule in one file, and wants some seed to fail with this complaint.
+func wantCaught(t *testing.T, file, rule, breach, complaint string, flags ...string) {
 	genuine, err := filepath.Abs(filepath.Join("../..", file))
 	must(t, err)
 	source, err := os.ReadFile(genuine)
@@ -40,7 +44,7 @@ func wantCaught(t *testing.T, file, rule, breach, test, complaint string) {
 	must(t, os.WriteFile(overlay, replace, 0o600))
 
 	var output bytes.Buffer
-	cmd := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-failfast", "-run", test, ".", "-seeds", "30")
+	cmd := exec.CommandContext(t.Context(), "go", append([]string{"test", "-overlay", overlay, "-vet=off", "-failfast", ".", "-seeds", "30"}, flags...)...)
 	cmd.Stdout, cmd.Stderr = &output, &output
 	must(t, cmd.Start())
 	t.Parallel() // the other tests run meanwhile

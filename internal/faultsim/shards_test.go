@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fxamacker/cbor/v2"
+
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/shard"
@@ -38,6 +40,19 @@ func isTurningPoint(op string) bool {
 func (w *world) configure(cfg ttp.Config) ttp.Config {
 	cfg.ReplaceAfter = w.replaceAfter
 	return cfg
+}
+
+// noteShard looks at something that the TTP stores. The caller holds mu.
+func (t *truth) noteShard(key string, value []byte) error {
+	if !strings.HasPrefix(key, "shard/") || value == nil {
+		return nil
+	}
+	var s struct{ Lease *shard.Lease }
+	err := cbor.Unmarshal(value, &s)
+	if s.Lease != nil {
+		t.configurations[fmt.Sprint(s.Lease.Name())] = true
+	}
+	return err
 }
 
 // epochs counts the configurations that the TTP has stored.

@@ -51,12 +51,13 @@ func planDirectoryStorm(seed uint64) schedule {
 	p.seed, p.lease, p.writeEvery, p.bounded = seed, longLease, stormWriteEvery, true
 	p.replaceAfter = oneOf(p, p.between(time.Second, 5*time.Second), p.between(time.Second, 5*time.Second),
 		p.between(5*time.Second, 20*time.Second), p.between(time.Minute, 3*time.Minute)).Round(time.Second)
+	p.lastNames = lastNames
 	p.padding = oneOf(p, 0, 0, 0, record.MaxValue)
 	// In a rough storm little succeeds, and so little can be contradicted later.
 	p.roughness = p.IntN(3)
 	// Shards split at 6 members and at 8. Seven go on without any three.
 	if p.founders = oneOf(p, 5, 6, 6, 7, 7, 8); p.roughness == 0 {
-		p.founders = 7
+		p.founders, p.lastNames = 7, 2*lastNames
 	}
 	p.size = min(9, p.founders+oneOf(p, 1, 1, 2))
 
@@ -99,6 +100,9 @@ func (p *planner) planOutages() {
 			lasts = p.between(lastCall, 8*time.Second)
 		case 1:
 			lasts += p.replaceAfter
+		}
+		if p.roughness == 0 && f.wave == 0 { // the rest then have the best chance to acknowledge writes
+			f.how, f.spare, lasts = killed, 4, max(lasts, 18*time.Second)
 		}
 		p.add(at, lasts, f)
 		at += lasts + oneOf(p, 0, 0, -p.between(0, time.Second), p.between(0, time.Second), p.between(0, 8*time.Second))
