@@ -106,7 +106,7 @@ func (s *Server) depart(_ context.Context, m *member, d peer.Departure) (standin
 				return err
 			}
 		}
-		// From here on no plan names it, so its needs can only become fewer.
+		// From here on a plan names it only if its shard has paused and has no other node.
 		if !m.Leaving && state != peer.Left {
 			m.Leaving = true
 			s.save(m)

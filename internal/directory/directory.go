@@ -63,8 +63,9 @@ type Directory struct {
 	locator *locator
 	jobs    jobs
 	turns   *turns
-	// scans bounds the summaries that peers have the node make at once.
-	scans chan struct{}
+	// scans bounds the summaries that peers have the node make at once, and scanLines those of each member.
+	scans     chan struct{}
+	scanLines sync.Map
 	// sealed has a [shard.Summary] for each Part of a sealed replica that the TTP has asked for.
 	sealed sync.Map
 	// announced has the number of each replica that the TTP has announced since the start.

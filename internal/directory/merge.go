@@ -242,6 +242,9 @@ func (m *merge) fetch(source int) (changes []change, _ error) {
 				return nil, err
 			}
 		}
+		if m.lossy && !v.Record.Genuine(m.Trust, w.Name) {
+			return nil, fault.NotVerified.Errorf("it gives a record that is not signed for its name")
+		}
 		if m.inherits() {
 			v = shard.Version{Record: v.Record}
 		} else if v.Ballot == 0 {

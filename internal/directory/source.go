@@ -26,15 +26,19 @@ func fromSource[T any](d *Directory, part Part, f func(*replica) (T, error)) (no
 	return result, err
 }
 
-func (d *Directory) summary(ctx context.Context, _ peer.Party, part Part) (shard.Summary, error) {
+func (d *Directory) summary(ctx context.Context, from peer.Party, part Part) (shard.Summary, error) {
 	if summary, ok := d.sealed.Load(part); ok {
 		return summary.(shard.Summary), nil
 	}
-	select {
-	case d.scans <- struct{}{}:
-		defer func() { <-d.scans }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	// Each member waits in a line of its own first, so that one cannot crowd out the rest.
+	line, _ := d.scanLines.LoadOrStore(from.ID, make(chan struct{}, 1))
+	for _, turn := range []chan struct{}{line.(chan struct{}), d.scans} {
+		select {
+		case turn <- struct{}{}:
+			defer func() { <-turn }()
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
 	}
 	return fromSource(d, part, func(r *replica) (shard.Summary, error) { return d.disk.summary(r.Number, part.Prefix) })
 }

@@ -13,9 +13,17 @@ import (
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
-// Put writes a record, and returns a quorum's receipts. A fault.NotOwner, Rollback
-// or Replay is final: a quorum has stored a version that excludes the record for
-// ever. After any other failure the write may yet take effect, and is safe to repeat.
+// A Refusal is a fault.NotOwner, Rollback or Replay. It is final.
+type Refusal struct {
+	// Receipts are a quorum's, for the write's nonce, and for a version that excludes the record for ever.
+	Receipts *shard.Answer
+	error
+}
+
+func (r *Refusal) Unwrap() error { return r.error }
+
+// Put writes a record, and returns a quorum's receipts. After any failure but a
+// [*Refusal] the write may yet take effect, and is safe to repeat.
 func (d *Directory) Put(ctx context.Context, rec *record.Record, nonce []byte) (*shard.Answer, error) {
 	if err := rec.Verify(d.Trust); err != nil {
 		return nil, err
@@ -33,7 +41,7 @@ func (d *Directory) Put(ctx context.Context, rec *record.Record, nonce []byte) (
 		case w.certified && r.scope.Follows(rec, stored) == nil:
 			return nil, fault.NoQuorum.Errorf("%q has gone on to sequence number %d, and this write may or may not have come before that", rec.Name, stored.Sequence)
 		default:
-			return nil, fmt.Errorf("the replicas refuse %q: %w", rec.Name, refusal)
+			return nil, &Refusal{receipts, fmt.Errorf("the replicas refuse %q: %w", rec.Name, refusal)}
 		}
 	})
 }

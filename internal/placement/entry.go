@@ -20,6 +20,8 @@ type stored struct {
 	Lineage []shard.Link
 	// Expires is the latest time for which that configuration may have a voucher.
 	Expires guard.Time
+	// Givers are the replicas before. Until a write quorum has the lease, a restored TTP could go back to them.
+	Givers []skipgraph.ID
 	// Fences are the earlier epochs that could still answer a read.
 	Fences []fence
 
@@ -31,13 +33,15 @@ type stored struct {
 	Epoch uint64
 	// Void is a plan from before a restore, which its replicas must drop before another is made.
 	Void *shard.Plan
-	// Inherits is set while its records are still those from before shards.
+	// Inherits is set until its first epoch stands, if there are records from before shards.
 	Inherits bool
 
 	// These are the operator's word, for the next move. Recovering lets read quorums
 	// end a restore or an upgrade. With AcceptLoss, all but the Dead will do, however few.
 	Recovering, AcceptLoss bool
 	Dead                   []skipgraph.ID
+	// Spoken is the generation in which it was given.
+	Spoken guard.Time
 	// Blind is set if that word overruled the restore: a later epoch may have been lost.
 	Blind bool
 }

@@ -75,6 +75,13 @@ func (p *Placement) announce(ctx context.Context, e *entry) {
 	maps.DeleteFunc(all, func(id skipgraph.ID, _ outcome[peer.Progress]) bool { return !slices.Contains(ids, id) })
 	track(e.replicas, all)
 	serving := done(e.replicas, ids)
+	if len(serving) >= shard.QuorumsOf(len(ids)).Write && (len(e.Givers) > 0 || e.Inherits) {
+		upgraded := e.Inherits
+		e.Givers, e.Inherits = nil, false
+		if p.saveEntry(e); upgraded && p.stage() == peer.Sharded {
+			p.endUpgrade()
+		}
+	}
 	if dead := without(e.Dead, serving); len(dead) < len(e.Dead) {
 		e.Dead = dead
 		p.saveEntry(e)
@@ -174,7 +181,7 @@ func (p *Placement) copy(ctx context.Context, e *entry, wanted []skipgraph.ID) t
 	track(e.copies, all)
 	copied, awaited := done(e.copies, wanted), false
 	for _, id := range without(wanted, copied) {
-		if f := e.replicas[id]; p.intact(e, id) && f != nil && f.failure != "" {
+		if f := e.replicas[id]; p.intact(e, id) && (f != nil && f.failure != "" || !p.fit(e, id)) {
 			continue // It stays a replica, and catches up when it returns.
 		}
 		if awaited = true; p.hopeless(e.copies[id], failPatience*p.Env.Patience) != "" {

@@ -48,8 +48,15 @@ func (p *Placement) Observe(m Member) {
 			p.active--
 		}
 	}
+	// Each new store moves shards, so a node that keeps changing it stays out for a while.
+	fickle := false
+	if m.Store != was.Store && was.Store != (shard.StoreID{}) {
+		fickle, p.wiped[id] = time.Since(p.wiped[id]) < p.ReplaceAfter, time.Now()
+	}
 	for _, e := range p.entries {
-		if m.Active && !was.Active || m.Store != was.Store {
+		if fickle {
+			e.avoided[id] = time.Now().Add(p.ReplaceAfter)
+		} else if m.Active && !was.Active || m.Store != was.Store {
 			delete(e.avoided, id)
 		}
 		if e.replicas[id] != nil {
@@ -101,17 +108,22 @@ func (p *Placement) dead(e *entry, id skipgraph.ID) bool {
 	return slices.Contains(e.Dead, id) && (e.Lease == nil || e.Lease.Index(id) < 0 || p.intact(e, id))
 }
 
-// fit reports whether a node should be a replica of e, if its place on the ring
+// eligible reports whether a node may be a replica of e, if its place on the ring
 // makes it one. Silence does not move data until it has lasted. The caller holds mu.
-func (p *Placement) fit(e *entry, id skipgraph.ID) bool {
+func (p *Placement) eligible(e *entry, id skipgraph.ID) bool {
 	m := p.members[id]
 	switch {
-	case m == nil || m.Gone || m.Leaving || p.dead(e, id) || time.Now().Before(e.avoided[id]):
+	case m == nil || m.Gone || m.Leaving || p.dead(e, id):
 		return false
 	case !p.intact(e, id):
 		return m.Active && m.Store != shard.StoreID{}
 	}
 	return m.Placed || p.Env.Now().Sub(max(m.Out, p.Restored).UTC()) < p.ReplaceAfter
+}
+
+// fit is eligible, for a node that has not failed of late. The caller holds mu.
+func (p *Placement) fit(e *entry, id skipgraph.ID) bool {
+	return p.eligible(e, id) && !time.Now().Before(e.avoided[id])
 }
 
 // avoid keeps a node that has failed out of a shard, for a while. The caller holds mu.
@@ -124,15 +136,28 @@ func (p *Placement) avoid(e *entry, id skipgraph.ID, why string) {
 
 func (p *Placement) least() int { return shard.LeastReplicas(p.Trust.Replicas()) }
 
-// wanted returns the replicas that e should have. The caller holds mu.
+// wanted returns the replicas that e should have. Those that have failed stay on
+// if it would otherwise have too few to move. The caller holds mu.
 func (p *Placement) wanted(e *entry) []skipgraph.ID {
-	return shard.Wanted(e.Prefix.First, p.ring, func(id skipgraph.ID) bool { return p.fit(e, id) }, p.Trust.Replicas())
+	ids := shard.Wanted(e.Prefix.First, p.ring, func(id skipgraph.ID) bool { return p.fit(e, id) }, p.Trust.Replicas())
+	return p.pad(e, ids, func(id skipgraph.ID) bool { return p.intact(e, id) && p.eligible(e, id) && p.members[id].Placed })
 }
 
-// balanced reports whether e has just these replicas. The caller holds mu.
+// pad adds usable nodes to some replicas of e, up to the least that it can have. The caller holds mu.
+func (p *Placement) pad(e *entry, ids []skipgraph.ID, usable func(skipgraph.ID) bool) []skipgraph.ID {
+	if len(ids) >= p.least() {
+		return ids
+	}
+	return append(ids, shard.Wanted(e.Prefix.First, p.ring, func(id skipgraph.ID) bool { return !slices.Contains(ids, id) && usable(id) }, p.least()-len(ids))...)
+}
+
+// balanced reports whether e has just these replicas. One that answers, and has
+// long said that it cannot serve, needs a new epoch. The caller holds mu.
 func (p *Placement) balanced(e *entry, wanted []skipgraph.ID) bool {
-	return e.Lease != nil && e.Lease.Prefix == e.Prefix && len(wanted) == len(e.Lease.Replicas) &&
-		!slices.ContainsFunc(wanted, func(id skipgraph.ID) bool { return !p.intact(e, id) })
+	return e.Lease != nil && e.Lease.Prefix == e.Prefix && len(wanted) == len(e.Lease.Replicas) && !slices.ContainsFunc(wanted, func(id skipgraph.ID) bool {
+		f := e.replicas[id]
+		return !p.intact(e, id) || f != nil && f.avoided && f.answered
+	})
 }
 
 // replica returns a member as a configuration of e names it. The caller holds mu.

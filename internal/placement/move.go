@@ -114,9 +114,7 @@ func (p *Placement) chooseReplicas(e *entry, plan *shard.Plan) bool {
 		func(m *Member) bool { return e.Lease != nil && m.Placed && m.Store != shard.StoreID{} },
 		func(m *Member) bool { return p.intact(e, m.Contact.ID) && !m.Gone },
 	} {
-		ids = append(ids, shard.Wanted(e.Prefix.First, p.ring, func(id skipgraph.ID) bool {
-			return !slices.Contains(ids, id) && !p.dead(e, id) && usable(p.members[id])
-		}, p.least()-len(ids))...)
+		ids = p.pad(e, ids, func(id skipgraph.ID) bool { return !p.dead(e, id) && usable(p.members[id]) })
 	}
 	if len(ids) < p.least() {
 		e.stuck, e.missing = fmt.Sprintf("it takes %d active nodes to hold a shard, and there are %d", p.least(), len(ids)), nil
@@ -186,7 +184,9 @@ func (p *Placement) install(ctx context.Context, e *entry) time.Duration {
 			why = fmt.Sprintf("%s: %s", id, f.failure)
 		}
 		// A failure is the replica's own if others have got by with the same sources.
-		if o.err != nil || !f.done && alike >= q.Honest && (overdue || f.failure != "") {
+		// But a source may fail only some, so one that names it gets another chance.
+		excused := o.reply.Blame != nil && e.failures < lossAfter
+		if o.err != nil || !f.done && alike >= q.Honest && (overdue || f.failure != "") && !excused {
 			p.avoid(e, id, cmp.Or(f.failure, "it is too slow"))
 		}
 	}
@@ -243,20 +243,14 @@ func (p *Placement) advance(e *entry, c *shard.Config) {
 	if old := e.Lease; old != nil {
 		sealed := union(e.Sealed, within(e.Dead, old.IDs()))
 		e.Fences = append(e.Fences, fence{old, sealed, guard.At(e.Expires.UTC().Add(guard.MaxSkew))})
-		for _, id := range old.IDs() {
-			e.formers[id] = true
-		}
+		e.Givers = union(e.Givers, old.IDs())
 	}
-	for _, id := range sourcesOf(e.Plan) {
+	for _, id := range union(e.Givers, sourcesOf(e.Plan)) {
 		e.formers[id] = true
 	}
-	upgraded := e.Inherits
 	e.Lineage = append(e.Lineage[max(0, len(e.Lineage)+1-maxLineage):], c.Link())
-	e.stored = stored{Prefix: e.Prefix, Generation: e.Generation, Lineage: e.Lineage, Fences: e.Fences, Epoch: e.Epoch}
+	e.stored = stored{Prefix: e.Prefix, Generation: e.Generation, Lineage: e.Lineage, Givers: e.Givers, Fences: e.Fences, Epoch: e.Epoch, Inherits: e.Inherits}
 	e.beginEpoch()
 	p.vouch(e, *c)
 	p.Log.Info("a shard has new replicas", "shard", c.Prefix, "epoch", c.Epoch, "replicas", c.IDs())
-	if upgraded && p.stage() == peer.Sharded {
-		p.endUpgrade()
-	}
 }

@@ -51,8 +51,8 @@ type Config struct {
 	Nudge func()
 }
 
-// A Placement is safe for concurrent use. It calls the functions of its Config
-// without holding its lock, so the TTP may hold its own while it calls here.
+// A Placement is safe for concurrent use. It calls Flush and Nudge without
+// holding its lock, so the TTP may hold its own while it calls here.
 type Placement struct {
 	Config
 	network   guard.Network
@@ -63,6 +63,8 @@ type Placement struct {
 	members map[skipgraph.ID]*Member
 	ring    []skipgraph.ID // all members, in order
 	active  int
+	// wiped is when each last changed its store.
+	wiped map[skipgraph.ID]time.Time
 	// changed is when the members last did, in a way that may move a shard.
 	changed time.Time
 	entries []*entry // in order, with each name under exactly one
@@ -75,7 +77,7 @@ type Placement struct {
 
 // Open reads the shards from the TTP's store.
 func Open(cfg Config, values map[string][]byte) (*Placement, error) {
-	p := &Placement{Config: cfg, network: cfg.Trust.Network(), members: map[skipgraph.ID]*Member{}, legacy: cfg.Legacy, unsaved: map[string][]byte{}}
+	p := &Placement{Config: cfg, network: cfg.Trust.Network(), members: map[skipgraph.ID]*Member{}, wiped: map[skipgraph.ID]time.Time{}, legacy: cfg.Legacy, unsaved: map[string][]byte{}}
 	var prefixes []shard.Prefix
 	for key, value := range values {
 		var err error
@@ -83,7 +85,9 @@ func Open(cfg Config, values map[string][]byte) (*Placement, error) {
 			err = cbor.Unmarshal(value, &p.frozen)
 		} else if strings.HasPrefix(key, entryPrefix) {
 			var s stored
-			err = cbor.Unmarshal(value, &s)
+			if err = cbor.Unmarshal(value, &s); s.Spoken != cfg.Restored { // That word was about other days.
+				s.Recovering, s.AcceptLoss, s.Dead = false, false, nil
+			}
 			p.entries, prefixes = append(p.entries, newEntry(s)), append(prefixes, s.Prefix)
 		}
 		if err != nil {

@@ -54,7 +54,7 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 	if err != nil {
 		return Status{}, nil, err
 	}
-	e.Dead, e.AcceptLoss = dead, risk != ""
+	e.Dead, e.AcceptLoss, e.Spoken = dead, risk != "", p.Restored
 	e.Recovering = p.legacy || e.Inherits || e.Void != nil || e.Generation != p.Restored
 	// A node with another store is dead to that epoch, whatever it does in this one.
 	e.Fences = slices.DeleteFunc(e.Fences, func(f fence) bool { return f.Lease == nil })
@@ -115,9 +115,9 @@ func (p *Placement) risk(e *entry, dead []skipgraph.ID, whole int) (string, erro
 		return "too few nodes have dropped a move that was under way before the restore", nil
 	case e.failures >= lossAfter:
 		return e.stuck, nil
-	case e.Inherits && p.frozen == nil:
+	case e.Lease == nil && e.Inherits && p.frozen == nil:
 		return e.stuck, nil
-	case e.Inherits:
+	case e.Lease == nil && e.Inherits:
 		for _, r := range shard.Ranges(e.Prefix, p.frozen, p.Trust.Replicas()) {
 			if left := len(without(r.Sources, union(dead, e.missing))); left < shard.QuorumsOf(r.Replicas).Read {
 				return fmt.Sprintf("%d of %d replicas are left of some of its names", left, r.Replicas), nil

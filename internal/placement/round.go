@@ -89,8 +89,9 @@ func toAll[Request any](request Request) func(skipgraph.ID) Request {
 
 // An effort is how one node has been getting on with an order that is repeated.
 type effort struct {
-	done   bool
-	copied int64
+	// answered is set if it replied the last time.
+	answered, done bool
+	copied         int64
 	// failure is the last, or empty. advanced is when it was last done or copied more.
 	failure  string
 	advanced time.Time
@@ -105,7 +106,8 @@ func track(efforts map[skipgraph.ID]*effort, all outcomes[peer.Progress]) {
 			efforts[id] = &effort{advanced: time.Now()}
 		}
 		f := efforts[id]
-		if f.done, f.failure = o.reply.Done && o.err == nil, peer.Printable(o.reply.Failure); o.err != nil {
+		f.answered = o.err == nil
+		if f.done, f.failure = o.reply.Done && f.answered, peer.Printable(o.reply.Failure); !f.answered {
 			f.failure = o.err.Error()
 		}
 		if f.done || f.failure == "" && o.reply.Copied != f.copied {

@@ -66,7 +66,7 @@ func (p *Placement) status(e *entry) Status {
 		s.Detail = "the TTP was restored from a backup, and is asking what has become of it"
 	case e.Void != nil:
 		s.State, s.Detail = Moving, "it has paused, while a move from before the restore is dropped"
-	case e.Inherits:
+	case e.Inherits && e.Lease == nil:
 		s.State, s.Detail = Moving, "it has paused for the upgrade to shards"+progress(e)
 	case e.Lease == nil:
 		s.State, s.Detail = Moving, "it is getting its first replicas"
@@ -128,7 +128,7 @@ func (p *Placement) Needs(id skipgraph.ID) (needs []peer.Need) {
 	defer p.mu.Unlock()
 	for _, e := range p.entries {
 		unknown := p.legacy || e.Inherits || e.Void != nil || e.Generation != p.Restored
-		planned := e.Plan != nil && e.Plan.Index(id) >= 0
+		planned := e.Plan != nil && e.Plan.Index(id) >= 0 || slices.Contains(e.Givers, id)
 		fences := slices.ContainsFunc(e.Fences, func(f fence) bool { return slices.Contains(f.open(), id) })
 		if unknown || planned || fences || p.intact(e, id) {
 			s := p.status(e)

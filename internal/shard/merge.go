@@ -31,18 +31,7 @@ var errInheritance = errors.New("it differs from the others on what the epoch in
 // A false version is never passed over. It ends the merge, so that a liar cannot
 // list names for ever, and the next merge does without that source.
 func (q Quorums) Choose(leaves []Leaf) (Choice, error) {
-	best, most := 0, 0
-	for i, l := range leaves {
-		alike := 0
-		for _, other := range leaves {
-			if other.Ballot == l.Ballot && other.Content == l.Content {
-				alike++
-			}
-		}
-		if top := leaves[best].Ballot; l.Ballot > top || l.Ballot == top && alike > most {
-			best, most = i, alike
-		}
-	}
+	best, most := highest(leaves, func(Leaf) bool { return true })
 	dissenter := slices.IndexFunc(leaves, func(l Leaf) bool { return l.Content != leaves[best].Content })
 	switch {
 	case leaves[best].Ballot > 0:
@@ -56,13 +45,25 @@ func (q Quorums) Choose(leaves []Leaf) (Choice, error) {
 	return Choice{Source: best}, nil
 }
 
-// Salvage is [Quorums.Choose] for an operator who accepts loss, and so takes the word of what is left.
+// Salvage is [Quorums.Choose] for an operator who accepts loss, and so takes the
+// word of what is left: the highest ballot, and there what most of them have.
 func Salvage(leaves []Leaf) Choice {
-	best := 0
+	best, _ := highest(leaves, func(l Leaf) bool { return l.Content != record.Hash{} })
+	return Choice{best, leaves[best].Ballot > 0}
+}
+
+// highest returns a leaf of the highest ballot among those that count, and how many are like it. No other has more.
+func highest(leaves []Leaf, counts func(Leaf) bool) (best, most int) {
 	for i, l := range leaves {
-		if top := leaves[best]; l.Ballot > top.Ballot || top.Content == (record.Hash{}) {
-			best = i
+		alike := 0
+		for _, other := range leaves {
+			if other.Ballot == l.Ballot && other.Content == l.Content {
+				alike++
+			}
+		}
+		if top := leaves[best].Ballot; counts(l) && (l.Ballot > top || l.Ballot == top && alike > most) {
+			best, most = i, alike
 		}
 	}
-	return Choice{best, leaves[best].Ballot > 0}
+	return best, most
 }

@@ -115,18 +115,19 @@ func (all Inventories) void(l *Lease) bool {
 // A write quorum of holders includes an honest source of any plan that was carried
 // out, which shows that plan or the lease that came of it. A write quorum of heirs
 // that show no lease leaves too few to serve under one; they must then drop the
-// plan, or a later restore could revive it. If the silent are dead, read quorums do.
+// plan, or a later restore could revive it. If the silent are dead, read quorums do,
+// but not of holders once one has sealed: a liar could then hide where the shard went.
 func (f Finding) Unheard(silentAreDead bool) (missing []skipgraph.ID) {
-	need := func(c *Config, heard []skipgraph.ID) {
-		if q := QuorumsOf(len(c.Replicas)); len(heard) < q.Read || len(heard) < q.Write && !silentAreDead {
+	need := func(c *Config, heard []skipgraph.ID, fewerWillDo bool) {
+		if q := QuorumsOf(len(c.Replicas)); len(heard) < q.Read || len(heard) < q.Write && !fewerWillDo {
 			missing = append(missing, slices.DeleteFunc(c.IDs(), func(id skipgraph.ID) bool { return slices.Contains(heard, id) })...)
 		}
 	}
 	if f.Lease != nil {
-		need(&f.Lease.Config, f.Holders)
+		need(&f.Lease.Config, f.Holders, silentAreDead && !f.Sealed)
 	}
 	if f.Plan != nil {
-		need(&f.Plan.Config, f.Heirs)
+		need(&f.Plan.Config, f.Heirs, silentAreDead)
 	}
 	slices.Sort(missing)
 	return slices.Compact(missing)
