@@ -2,20 +2,67 @@ package client_test
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"net"
 	"net/http"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
+	"github.com/skipguard/skipguard/api/answer"
 	"github.com/skipguard/skipguard/api/client"
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/guardtest"
+	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/record/recordtest"
+	"github.com/skipguard/skipguard/internal/shard/shardtest"
 )
+
+// refusing returns a node that refuses each write for this reason, with receipts that lie has seen.
+func refusing(t *testing.T, kind fault.Kind, lie func(*claim)) string {
+	return serve(t, func(w http.ResponseWriter, r *http.Request) {
+		held, key := record.Record{Name: recordName, Sequence: 1, Value: []byte("held")}, publisher
+		switch kind {
+		case fault.Replay:
+			held.Value, held.Deleted = nil, true
+		case fault.NotOwner:
+			key = recordtest.Key("another")
+		}
+		must(0, held.Sign(network.Trust.Network(), key))
+		c := claim{record.Receipt, recordName, &held, must(answer.ParseNonce(r.URL.Query().Get("nonce")))}
+		lie(&c)
+		w.WriteHeader(kind.Status())
+		_ = json.NewEncoder(w).Encode(map[string]any{
+			"type": "urn:skipguard:problem:" + string(kind), "detail": "so they say",
+			"receipt": must(answer.NewRecord(shardtest.Answer(network, c.purpose, c.name, c.record, c.nonce, time.Now()))),
+		})
+	})
+}
+
+func TestARefusalNeedsItsProof(t *testing.T) {
+	holding := func(r record.Record) func(*claim) {
+		return func(c *claim) { c.name, c.record = r.Name, recordtest.Sign(network, r) }
+	}
+	for name, node := range map[string]string{
+		"no receipts":      serve(t, failing(fault.Rollback)),
+		"a read":           refusing(t, fault.Rollback, func(c *claim) { c.purpose = record.Read }),
+		"old receipts":     refusing(t, fault.Rollback, func(c *claim) { c.nonce = guardtest.Nonce() }),
+		"another name":     refusing(t, fault.Rollback, holding(record.Record{Name: "other", Sequence: 9})),
+		"the write itself": refusing(t, fault.Rollback, holding(record.Record{Name: recordName, Sequence: 1})),
+		"another reason":   refusing(t, fault.Rollback, holding(record.Record{Name: recordName, Sequence: 9, Deleted: true})),
+	} {
+		_, err := writer(node).Put(t.Context(), publisher, recordName, nil, client.WriteOptions{Sequence: 1})
+		if !errors.Is(err, client.ErrRollback) || !errors.Is(err, client.ErrOutcomeUnknown) {
+			t.Errorf("%s: got %v, want the node's word, and the outcome unknown", name, err)
+		}
+	}
+}
 
 func TestOnlyARefusalIsFinal(t *testing.T) {
 	saying := func(kind fault.Kind) string { return serve(t, failing(kind)) }
-	rollback, replay, notOwner, quota := saying(fault.Rollback), saying(fault.Replay), saying(fault.NotOwner), saying(fault.Quota)
+	rollback, replay, notOwner, quota := refusing(t, fault.Rollback, truthful), refusing(t, fault.Replay, truthful), refusing(t, fault.NotOwner, truthful), saying(fault.Quota)
 	hangUp := serve(t, func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
 	forged, down := serve(t, replying(http.StatusOK, "{}")), serve(t, http.NotFound)
 	transport := &http.Transport{DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {

@@ -93,7 +93,7 @@ type WriteOptions struct {
 // and succeeds only with a quorum's receipts for exactly that record.
 //
 // Only [ErrNotOwner], [ErrRollback] and [ErrReplay] are refusals. Once the record
-// has been sent, every other failure is also an [ErrOutcomeUnknown].
+// has been sent, every failure but a proven refusal is also an [ErrOutcomeUnknown].
 func (c *Client) Put(ctx context.Context, key ed25519.PrivateKey, name string, value []byte, options WriteOptions) (*RecordResult, error) {
 	return c.write(ctx, key, &record.Record{Name: name, Value: value}, options)
 }
@@ -117,6 +117,7 @@ func (c *Client) write(ctx context.Context, key ed25519.PrivateKey, r *record.Re
 	q := question[*answer.Record]{method: http.MethodPut, path: recordPath(r.Name), query: newFormat, body: body, fits: func(got *answer.Record) bool {
 		return got.Kind == answer.KindReceipt && *got.Digest == hex.EncodeToString(digest[:])
 	}}
+	q.excludes = func(receipts *answer.Record, kind fault.Kind) bool { return excludes(receipts, r, kind) }
 	if r.Deleted {
 		q.method = http.MethodDelete
 	}

@@ -95,6 +95,8 @@ type question[T answer.Answer] struct {
 	expect guard.Expect
 	// fits, if set, checks what expect cannot.
 	fits func(T) bool
+	// excludes, if set, says whether an answer that comes with a refusal proves it.
+	excludes func(T, fault.Kind) bool
 }
 
 // ask tries each node in turn, and fails as [Client.Search] describes.
@@ -143,11 +145,14 @@ func (q question[T]) askOne(ctx context.Context, trust *guard.Trust, node server
 	query := url.Values{"nonce": {hex.EncodeToString(expect.Nonce)}}
 	maps.Copy(query, q.query)
 	raw, err = node.call(ctx, cmp.Or(q.method, http.MethodGet), q.path, query, q.body)
+	expect.Now = time.Now()
+	if kind, refused := firstKind(err, refusals); refused && q.provesRefusal(trust, raw, expect, kind) {
+		return none, nil, provenRefusal{err}
+	}
 	// A claim of absence must carry its proof, and is judged like any answer.
 	if p, ok := errors.AsType[*Problem](err); err != nil && (!ok || problem.Kind(p.Type) != fault.Absent) {
 		return none, nil, err
 	}
-	expect.Now = time.Now()
 	verified, err := answer.Verify(trust, raw, expect)
 	if errors.Is(err, guard.ErrMalformed) {
 		// The node is at fault, not the caller's input, so the cause is not wrapped.

@@ -510,6 +510,7 @@ components:
         status: {type: integer, minimum: 400, maximum: 599}
         detail: *text
         waiting: {$ref: "#/components/schemas/Needs", description: Only for a leave. The shards for which the node stays.}
+        receipt: {$ref: "#/components/schemas/Record", description: "Only for a refused write, with format=2. The receipts for the version that excludes it."}
     Health:
       type: object
       required: [status]

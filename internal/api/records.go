@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 
 	"github.com/skipguard/skipguard/api/answer"
+	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/record"
@@ -29,6 +31,8 @@ func (a *nodeAPI) addWriteRoutes(authorize func(http.Handler) http.Handler) {
 type directoryFormat struct {
 	get func(*node.Node, context.Context, string, []byte) (*node.Answer, error)
 	put func(*node.Node, context.Context, *record.Record, []byte) (*node.Answer, error)
+	// provesRefusals is set if its clients can verify the receipts behind one.
+	provesRefusals bool
 }
 
 // formatParam defaults to format 1, which is all that released clients can verify.
@@ -40,9 +44,9 @@ func formatParam(req *http.Request) (directoryFormat, error) {
 		return s == "2", nil
 	})
 	if latest {
-		return directoryFormat{(*node.Node).Get, (*node.Node).Put}, err
+		return directoryFormat{(*node.Node).Get, (*node.Node).Put, true}, err
 	}
-	return directoryFormat{(*node.Node).GetV1, (*node.Node).PutV1}, err
+	return directoryFormat{(*node.Node).GetV1, (*node.Node).PutV1, false}, err
 }
 
 func (a *nodeAPI) readRecord(req *http.Request) (any, error) {
@@ -66,6 +70,9 @@ func (a *nodeAPI) writeRecord(req *http.Request) (any, error) {
 			return nil, err
 		}
 		receipt, err := format.put(n, ctx, r, nonce)
+		if refusal, ok := errors.AsType[*directory.Refusal](err); ok && format.provesRefusals {
+			return nil, refusedError{refusal}
+		}
 		if err != nil && !slices.Contains([]fault.Kind{fault.NotOwner, fault.Rollback, fault.Replay}, fault.Of(err)) {
 			err = fmt.Errorf("%w; the write may yet take effect", err)
 		}
@@ -130,6 +137,21 @@ func signedRecord(req *http.Request, name string) (*record.Record, error) {
 		return nil, fault.BadInput.Errorf(`the body must be a signed record, like {"value": BASE64, "publisher": HEX, "sequence": 1, "signature": BASE64}: %w`, err)
 	}
 	return body.Record(name, req.Method == http.MethodDelete)
+}
+
+// A refusedError is a refusal that comes with its proof.
+type refusedError struct{ *directory.Refusal }
+
+// MarshalJSON returns a problem document with the receipts for the version that excludes the write.
+func (e refusedError) MarshalJSON() ([]byte, error) {
+	receipt, err := answer.NewRecord(e.Receipts)
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(struct {
+		problemDocument
+		Receipt *answer.Record `json:"receipt"`
+	}{newProblem(e), receipt})
 }
 
 // An absentError is a failure that comes with its proof.

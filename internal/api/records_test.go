@@ -80,6 +80,12 @@ func (f *fixture) testRecordFormats(t *testing.T) {
 			}
 		}
 	}
+	for query, proven := range map[string]bool{"": false, "?format=2": true} {
+		reply := says(t, http.StatusConflict, http.MethodPut, f.node+"/v1/records/formats"+query, nodeToken, f.signed(t, "formats", 1, 0, ""), "problem:rollback")
+		if strings.Contains(reply, `"receipt":{`) != proven {
+			t.Errorf("%q gives %s", query, reply)
+		}
+	}
 	for _, query := range []string{"format=0", "format=3", "format=", "format=02", "format=1&format=2"} {
 		says(t, http.StatusBadRequest, http.MethodGet, f.node+"/v1/records/formats?"+query, "", "", "format")
 		says(t, http.StatusBadRequest, http.MethodPut, f.node+"/v1/records/formats?"+query, nodeToken, f.signed(t, "formats", 9, 0, ""), "format")

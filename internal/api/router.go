@@ -118,8 +118,9 @@ type extendedProblem interface {
 	extendsProblem()
 }
 
-func (absentError) extendsProblem() {}
-func (neededError) extendsProblem() {}
+func (absentError) extendsProblem()  {}
+func (neededError) extendsProblem()  {}
+func (refusedError) extendsProblem() {}
 
 func newProblem(err error) problemDocument {
 	kind, detail := fault.Of(err), err.Error()

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/record"
 )
@@ -66,9 +67,9 @@ var ErrOvertaken = fault.Contended.Errorf("it has reached a later ballot")
 
 // Follows returns nil if next is the same as old, or may replace it. Otherwise
 // old excludes next for ever, and so does all that follows old.
-func (s Scope) Follows(old, next *record.Record) error {
+func Follows(network guard.Network, old, next *record.Record) error {
 	switch {
-	case old == nil, s.Same(old, next):
+	case old == nil, old.Digest(network) == next.Digest(network):
 		return nil
 	case old.Publisher() != next.Publisher():
 		return fault.NotOwner.Errorf("the name belongs to another key, which published it first")
@@ -79,6 +80,9 @@ func (s Scope) Follows(old, next *record.Record) error {
 	}
 	return nil
 }
+
+// Follows is the function [Follows], in the scope's network.
+func (s Scope) Follows(old, next *record.Record) error { return Follows(s.Trust.Network(), old, next) }
 
 // Same reports whether two records, which may be nil, say the same.
 func (s Scope) Same(a, b *record.Record) bool { return s.Digest(a) == s.Digest(b) }
