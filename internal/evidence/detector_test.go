@@ -28,6 +28,20 @@ func TestClassifierComparesWithinTheTimeframe(t *testing.T) {
 	}
 }
 
+// An accomplice that copies a replica's stamp must not push its receipt out.
+func TestClassifierKeepsEachReplicasReceipt(t *testing.T) {
+	for _, o := range here.offences() {
+		if o.Earlier.Op == "" {
+			continue
+		}
+		d := evidence.NewDetector(here.Trust)
+		d.Observe(o.Earlier, guardtest.Now)
+		if d.Observe(here.seal(itsGuard, o.Earlier), guardtest.Now); d.Observe(o.Exhibit, guardtest.Now) == nil {
+			t.Errorf("it misses %s", o.Rule)
+		}
+	}
+}
+
 func TestClassifierIsBounded(t *testing.T) {
 	receipt, denial := brokenReceipt()
 	for others, want := range map[uint64]bool{evidence.MaxClasses - 1: true, evidence.MaxClasses: false, 3 * evidence.MaxClasses: false} {

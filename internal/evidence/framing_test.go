@@ -129,6 +129,7 @@ func TestHonestMessagesConvictNobodyHoweverAltered(t *testing.T) {
 		"a lower sequence of higher rank": here.ranked(evidence.Held, here.record("owner", 1), ballot(3), 1, 6),
 		"a rival of higher rank":          here.ranked(evidence.Held, here.record("rival", 1), ballot(3), 1, 6),
 		"nothing, beforehand":             here.ranked(evidence.Held, nil, ballot(0), 1, 4),
+		"nothing, at the same count":      here.ranked(evidence.Held, nil, ballot(0), 1, 5),
 		"nothing, after a restart":        here.ranked(evidence.Held, nil, ballot(0), 2, 6),
 		"what the next epoch inherits":    here.ranked(evidence.Held, here.record("owner", 2), evidence.Rank{Config: record.Hash{2}}, 1, 6),
 		"another's nothing":               here.seal(itsGuard, here.ranked(evidence.Held, nil, ballot(0), 1, 6)),
@@ -166,6 +167,13 @@ func TestGoingBackOnARank(t *testing.T) {
 		o := offence{accusation{"rank-rollback", held, stored}, []skipgraph.ID{accused}}
 		checkConvicts(t, here.Trust, o.encode(), o)
 	}
+}
+
+func TestARecordOfAnotherNameIsForged(t *testing.T) {
+	held := here.ranked(evidence.Held, here.record("owner", 1), ballot(1), 1, 1)
+	held.Holding.Name = record.HashName(here.id, "another")
+	o := offence{accusation{Rule: "forged-version", Exhibit: here.seal(accused, held)}, []skipgraph.ID{accused}}
+	checkConvicts(t, here.Trust, o.encode(), o)
 }
 
 func TestRanksOfDifferentNamesDoNotCompare(t *testing.T) {

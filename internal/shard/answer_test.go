@@ -122,6 +122,13 @@ func TestEachCheckOfVerify(t *testing.T) {
 	}
 }
 
+func TestNoClockBearsOutATimeThatCannotBeEncoded(t *testing.T) {
+	testaid.Must(t, shard.CheckTime(record.MaxTime, record.MaxTime))
+	if err := shard.CheckTime(record.MaxTime+1, record.MaxTime); !errors.Is(err, guard.ErrSkew) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestAnAnswerNeedsBothTheTTPAndTheReplicas(t *testing.T) {
 	a := answer(record.Read, first)
 	voucher, quorum := here.Master.Vouch(a.Lease.Message(network)), shardtest.Sign(here, &a.Lease.Config, a.Statement(), a.Signers).Sum

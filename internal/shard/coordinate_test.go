@@ -87,7 +87,7 @@ func TestPropose(t *testing.T) {
 		want uint64
 	}{
 		{"no open offer", poll(five, idle, idle, idle), 2},
-		{"offers that the version has overtaken", poll(five, promising(shard.Version{}, rival, 1), promising(shard.Version{}, rival, 1)), 2},
+		{"an offer that the version has overtaken", poll(five, promising(shard.Version{}, rival, 1), idle, idle), 2},
 		{"two at one ballot open the next", poll(five, at(2), at(2), idle), 3},
 		{"one ahead brings the others there", poll(five, at(2), at(3), at(4), idle), 4},
 		{"one ahead of two", poll(five, at(2), at(2), at(5)), 5},

@@ -76,12 +76,15 @@ func TestChoose(t *testing.T) {
 
 func TestSalvage(t *testing.T) {
 	for sources, want := range map[string]shard.Choice{
-		"a0":       {Source: 0},
-		"- a0 -":   {Source: 1},
-		"a0 b0":    {Source: 0},
-		"- a1":     {Source: 1, Check: true},
-		"a1 a1":    {Source: 0, Check: true},
-		"a0 b3 c2": {Source: 1, Check: true},
+		"a0":                {Source: 0},
+		"- a0 -":            {Source: 1},
+		"a0 b0":             {Source: 0},
+		"a0 b0 b0":          {Source: 1},
+		"- - a0":            {Source: 2},
+		"a2 b2 b2 c1 c1 c1": {Source: 1, Check: true},
+		"- a1":              {Source: 1, Check: true},
+		"a1 a1":             {Source: 0, Check: true},
+		"a0 b3 c2":          {Source: 1, Check: true},
 	} {
 		if got := shard.Salvage(leaves(sources)); got != want {
 			t.Errorf("%q: got %+v, want %+v", sources, got, want)

@@ -1,6 +1,7 @@
 package shard_test
 
 import (
+	"bytes"
 	"errors"
 	"maps"
 	"math/bits"
@@ -96,6 +97,16 @@ func TestNoStatementStandsForAnother(t *testing.T) {
 			t.Errorf("%s is %s", what, other)
 		}
 		seen[string(message)] = what
+	}
+}
+
+func TestEachKindOfMessageHasItsOwnDomain(t *testing.T) {
+	for tag, message := range map[string][]byte{
+		"replica": five.Message(shard.Installed()), "lease": new(lease(five.Config)).Message(network), "plan": new(plan(five.Config)).Message(network),
+	} {
+		if !bytes.HasPrefix(message, append([]byte("skipguard/v2/"+tag+"\x00"), network[:]...)) {
+			t.Errorf("that of %q is %q", tag, message)
+		}
 	}
 }
 

@@ -130,6 +130,14 @@ func TestFind(t *testing.T) {
 			survey{{shows(e4), ids{1}}, {answers, ids{2, 3, 4}}, {dropped(e4), ids{21, 22, 23}}},
 			finding{lease: e1, holders: ids{2, 3, 4}},
 		},
+		{
+			"but not of the other half", right, e1, survey{{shows(half), ids{1}}, {dropped(half), ids{12, 13, 14}}},
+			finding{lease: e1, holders: ids{1}},
+		},
+		{
+			"nor of a later epoch", whole, e3, survey{{shows(e2), ids{11}}, {dropped(e2), ids{12, 13, 14}}},
+			finding{lease: e3, holders: ids{11, 12, 13, 14}},
+		},
 	} {
 		var known *shard.Lease
 		if c.known != nil {
@@ -162,6 +170,7 @@ func TestUnheard(t *testing.T) {
 		{"no trace", shard.Finding{}, nil, nil},
 		{"four holders", shard.Finding{Lease: l, Holders: ids{1, 2, 3, 4}}, nil, nil},
 		{"three", shard.Finding{Lease: l, Holders: ids{1, 2, 3}}, ids{4, 5}, nil},
+		{"three, of a shard that has sealed", shard.Finding{Lease: l, Sealed: true, Holders: ids{1, 2, 3}}, ids{4, 5}, ids{4, 5}},
 		{"two", shard.Finding{Lease: l, Holders: ids{1, 2}}, ids{3, 4, 5}, ids{3, 4, 5}},
 		{"four of each", shard.Finding{Lease: l, Plan: p, Holders: ids{1, 2, 3, 4}, Heirs: ids{3, 4, 6, 7}}, nil, nil},
 		{"three heirs", shard.Finding{Lease: l, Plan: p, Holders: ids{1, 2, 3, 4}, Heirs: ids{3, 4, 7}}, ids{5, 6}, nil},
