@@ -27,7 +27,9 @@ type traffic struct {
 	// ctx ends at the first wrong answer, or the first request that never succeeds, with that as its cause.
 	ctx   context.Context
 	abort context.CancelCauseFunc
-	key   ed25519.PrivateKey
+	// patience is how long a request may go without an answer.
+	patience time.Duration
+	key      ed25519.PrivateKey
 	// Each client begins with another node, and fails over to the rest.
 	clients []*client.Client
 	// idle has the counters that no request is using.
@@ -66,7 +68,7 @@ func (w *network) newTraffic(names, atOnce int) *traffic {
 	w.t.Helper()
 	key, err := keyfile.Read(w.path("key.pem"))
 	check(w.t, err)
-	f := &traffic{t: w.t, key: key, idle: make(chan *counter, names), underWay: make(chan struct{}, atOnce)}
+	f := &traffic{t: w.t, patience: w.life / 4, key: key, idle: make(chan *counter, names), underWay: make(chan struct{}, atOnce)}
 	f.ctx, f.abort = context.WithCancelCause(w.t.Context())
 	for i := range names {
 		f.idle <- &counter{name: fmt.Sprint("counter/", i)}
@@ -141,7 +143,7 @@ func (s *tally) add(took time.Duration, err error) {
 
 // insist repeats a request while it gets no answer, and returns the failure of its first try.
 func (f *traffic) insist(request func() error) error {
-	first, timeout := request(), time.Now().Add(patience/2)
+	first, timeout := request(), time.Now().Add(f.patience)
 	err := first
 	for errors.Is(err, client.ErrNoAnswer) && f.ctx.Err() == nil && time.Now().Before(timeout) {
 		time.Sleep(50 * time.Millisecond)
