@@ -65,6 +65,9 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 	if !p.legacy {
 		p.saveEntry(e)
 	}
+	for _, id := range within(dead, slices.Collect(maps.Keys(e.replicas))) { // The last probe may be from before they died.
+		e.replicas[id].done, e.replicas[id].failure = false, "it was declared dead"
+	}
 	clear(e.avoided)
 	e.wake()
 	return p.status(e), dead, nil

@@ -175,7 +175,10 @@ func (p *Placement) follow(e *entry, f shard.Finding) {
 		e.Fences[i].Until = max(e.Fences[i].Until, guard.At(expires.UTC().Add(guard.MaxSkew)))
 	}
 	overruled := e.AcceptLoss && (len(p.unheard(e, f)) > 0 || lost(e, f))
-	e.Generation, e.Plan, e.Void, e.Blind = p.Restored, nil, f.Plan, overruled
+	e.Generation, e.Plan, e.Void, e.Blind = p.Restored, nil, nil, overruled
+	if f.Plan != nil { // The voucher covers no more of it.
+		e.Void = &shard.Plan{Config: f.Plan.Config}
+	}
 	e.beginEpoch()
 	if e.Lease != nil && (e.Sealing || f.Sealed || overruled) {
 		p.beginSealing(e)
