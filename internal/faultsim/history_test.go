@@ -122,7 +122,7 @@ func (h *history) refuse(a *attempt, kind fault.Kind) error {
 	a.beaten, h.known.refused = !successor, append(h.known.refused, a)
 	switch {
 	case !rival && !successor:
-		return fmt.Errorf("%w: nobody wrote anything that makes %s a case of %s", errGroundless, describe(a.Record), kind)
+		return fmt.Errorf("%w: nobody wrote anything that makes %s a case of %w", errGroundless, describe(a.Record), kind)
 	case a.beaten && a.read && !h.liar:
 		return fmt.Errorf("%w: %s was read, and then refused for a rival", errRefused, describe(a.Record))
 	}
