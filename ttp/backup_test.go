@@ -12,6 +12,7 @@ import (
 	"github.com/skipguard/skipguard/internal/disk"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/internal/standin"
 )
 
@@ -146,8 +147,11 @@ func FuzzBackup(f *testing.F) {
 func FuzzStoredValue(f *testing.F) {
 	n, err := newNetwork(Params{})
 	must(f, err)
-	keys := []string{headerKey, memberPrefix, invitePrefix, evidencePrefix, auditPrefix}
-	for i, v := range []any{n.newHeader(), record{ID: 1, Placed: true, State: peer.Active, Live: make([]issued, 2)}, invite{}, conviction{}, auditRecord{}} {
+	keys := []string{headerKey, memberPrefix, invitePrefix, evidencePrefix, auditPrefix, "shard/*", "upgrade"}
+	for i, v := range []any{
+		n.newHeader(), record{ID: 1, Placed: true, State: peer.Active, Live: make([]issued, 2)}, invite{}, conviction{}, auditRecord{},
+		map[string]any{"Lease": shard.Lease{Config: shard.Config{Replicas: make([]shard.Replica, 5)}}}, []uint64{1},
+	} {
 		f.Add(uint8(i), encode(v))
 	}
 	f.Fuzz(func(t *testing.T, kind uint8, value []byte) {
@@ -160,7 +164,8 @@ func FuzzStoredValue(f *testing.F) {
 		s.Members(nil, 1)
 		s.Evidence()
 		s.Invites()
-		if s.header.Network != n.trust.Network() || s.header.Format != storeFormat {
+		s.Shards()
+		if s.header.Network != n.trust.Network() || s.header.Format != storeFormat && s.header.Format != legacyFormat {
 			t.Fatalf("the header %+v passes", s.header)
 		}
 	})

@@ -91,14 +91,15 @@ var contents = testaid.Contents
 func TestNewerFormatsAreRefused(t *testing.T) {
 	for _, name := range []string{KeyFile, paramsFile, databaseFile} {
 		dir := initialised(t)
-		path := filepath.Join(dir, name)
+		path, want := filepath.Join(dir, name), "has format 2 and this build reads format 1"
 		if name == databaseFile {
+			want = "has format 3 and this build reads format 2"
 			must(t, os.Remove(path))
 			must(t, store.FillBolt(path, map[string][]byte{headerKey: encode(map[string]any{"Format": storeFormat + 1, "Network": "of another type"})}))
 		} else {
 			must(t, os.WriteFile(path, []byte(`{"format": 2, "seed": 1, "lease": 1}`), 0o600))
 		}
 		_, err := openFolder(dir)
-		wantError(t, err, "has format 2 and this build reads format 1: upgrade Skipguard")
+		wantError(t, err, want+": upgrade Skipguard")
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/placement"
 	"github.com/skipguard/skipguard/skipgraph"
 )
 
@@ -21,8 +22,9 @@ func newStill() *still {
 		env: peer.Env{Now: func() time.Time { return s.clock }}, log: peer.Logger(nil),
 		graph: newGraph(coarseRank), members: newRing[*member](), active: newRing[*member](), custodians: newRing[*member](),
 		byKey: map[peer.Key]*member{}, unsaved: map[string][]byte{},
-		network: &network{lease: time.Hour, trust: new(guard.Trust)}, everActive: guard.MinMembers, // no founders
+		network: &network{lease: time.Hour, trust: new(guard.Trust)},
 	}
+	s.shards, _ = placement.Open(placement.Config{Trust: s.trust, Env: s.env}, nil) // an empty store cannot be damaged
 	for id := skipgraph.ID(10); id <= 50; id += 10 {
 		s.add(id)
 	}
@@ -49,7 +51,6 @@ func (s *still) draft(id skipgraph.ID) {
 
 func (s *still) certify(id skipgraph.ID) {
 	s.draft(id)
-	defer func() { s.member(id).ViewDue = false }()
 	s.activate(s.member(id))
 	s.member(id).grant = nil
 }

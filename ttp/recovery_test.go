@@ -49,23 +49,23 @@ func TestAnOldBackupCatchesUpWithTheNetwork(t *testing.T) {
 		w.grow(8)
 		r := &dirrecord.Record{Name: "name", Value: []byte("value"), Sequence: 1}
 		must(t, r.Sign(w.Trust().Network(), recordtest.Key("publisher")))
-		time.Sleep(10 * time.Second) // for the newcomers to catch up on the directory
+		w.healthy(4)
 		_, err := w.nodes[0].Put(t.Context(), r, make([]byte, guard.MinNonce))
 		must(t, err)
 		old, young := w.expel(0), w.expel(len(w.nodes)-1)
-		stints := map[skipgraph.ID]uint64{}
+		stayers := map[string]bool{}
 		for _, n := range w.nodes {
-			stints[n.ID()] = w.recordOf(n.ID()).Stint
+			stayers[n.Addr()] = true
 		}
+		peertest.Intercept(&w.net, peer.Hello, func(_ string, g peer.Greeting, s *peer.Standing) {
+			if stayers[g.Address.Addr] && (g.Join || !s.Placed) {
+				t.Errorf("%s has to join again: it is told %+v", g.Address.Addr, s)
+			}
+		})
 
 		w.restore(backup)
 		w.grow(7)
 		w.wantWhole()
-		for id, stint := range stints {
-			if got := w.recordOf(id).Stint; got != stint {
-				t.Errorf("%s had to join again: its stint went from %d to %d", id, stint, got)
-			}
-		}
 		for _, n := range []*node.Node{old, young} {
 			w.wantState(n.ID(), peer.Revoked, false)
 			_, err := w.Readmit("test", n.ID())
@@ -328,13 +328,15 @@ func TestADeposedTTPRetiresNoStrays(t *testing.T) {
 }
 
 func TestARevocationOutlivesThoseWhoWereTold(t *testing.T) {
-	withBackups(t, func(_ *testing.T, w *world) {
+	withBackups(t, func(t *testing.T, w *world) {
 		w.grow(5)
 		backup, gone := w.backup(), w.expel(0)
 		time.Sleep(15 * time.Second) // for it to be published
 		heir := w.add()
 		w.grow(0)
-		w.until("the newcomer has caught up", func() bool { return !heir.Status().Directory.CatchingUp })
+		if s := w.healthy(1)[0]; !slices.Contains(s.Replicas, heir.ID()) {
+			t.Fatalf("the newcomer is no replica of %+v", s)
+		}
 		peertest.Intercept(&w.net, peer.Recall, func(addr string, _ peer.None, r *peer.Recollection) {
 			if addr != heir.Addr() {
 				r.Revocations = nil

@@ -25,10 +25,13 @@ func TestBothStores(t *testing.T) {
 		for name, test := range map[string]func(*testing.T, *world){
 			"invites": keepsInvites, "members": keepsMembers, "audit": keepsTheAuditLog,
 			"token": rotatesTheToken, "backup": comesBackFromABackup, "secrets": storesNoSecret,
+			"shards": keepsShards, "shards restored": findsShardsAfterARestore, "move restored": finishesAMoveAfterARestore,
 		} {
 			t.Run(kind+"/"+name, func(t *testing.T) { test(t, durableWorld(t, etcd)) })
 		}
+		t.Run(kind+"/released backup", func(t *testing.T) { upgradesAReleasedNetwork(t, etcd, true) })
 	}
+	t.Run("released store", func(t *testing.T) { upgradesAReleasedNetwork(t, nil, false) })
 	t.Run("move", func(t *testing.T) { movesToEtcd(t, durableWorld(t, nil), cluster) })
 	t.Run("wiped", func(t *testing.T) { neverStartsAfresh(t, durableWorld(t, cluster)) })
 	t.Run("handover", func(t *testing.T) { handsOver(t, durableWorld(t, cluster)) })
@@ -144,10 +147,7 @@ func comesBackFromABackup(t *testing.T, w *world) {
 	if _, err := Restore(t.Context(), backup, w.config()); !errors.Is(err, fs.ErrExist) {
 		t.Fatalf("restoring over the state: %v", err)
 	}
-	if w.etcd != nil {
-		w.etcd = &Etcd{Endpoints: w.etcd.Endpoints, Prefix: "/restored"}
-	}
-	w.restore(backup)
+	w.restoreAnew(backup, "/restored")
 	w.grow(5)
 	w.wantWhole()
 }

@@ -36,8 +36,11 @@ type world struct {
 	net  peertest.Tap
 	disk gatedStore
 	// A durable world has a real store in place of disk: the folder's, or etcd.
-	durable bool
-	etcd    *Etcd
+	durable    bool
+	etcd       *Etcd
+	passphrase PassphraseFunc
+	// clock is that of all parties, if it is not the usual one.
+	clock   func() time.Time
 	nodes   []*node.Node
 	folders map[*node.Node]disk.Folder
 }
@@ -84,7 +87,7 @@ func (w *world) config() Config {
 	if !w.durable {
 		simulated = &w.disk
 	}
-	return Config{Dir: w.dir, Listen: "ttp:1", Etcd: w.etcd, World: standin.For(peer.Env{Network: &w.net}, simulated)}
+	return Config{Dir: w.dir, Listen: "ttp:1", Etcd: w.etcd, Passphrase: w.passphrase, World: standin.For(peer.Env{Network: &w.net, Now: w.clock}, simulated)}
 }
 
 func (w *world) open() {
@@ -111,6 +114,9 @@ func (w *world) start(cfg node.Config) (*node.Node, error) {
 
 func (w *world) startFrom(folder disk.Folder, cfg node.Config) (*node.Node, error) {
 	cfg.Trust, cfg.TTP, cfg.Folder, cfg.Env.Network = w.Trust(), []string{"ttp:1"}, folder, &w.net
+	if w.clock != nil {
+		cfg.Env.Now = w.clock
+	}
 	n, err := node.Start(w.t.Context(), cfg)
 	if err == nil {
 		w.t.Cleanup(func() { _ = n.Close() })
