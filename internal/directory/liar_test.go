@@ -112,6 +112,7 @@ func TestHostileCoordinators(t *testing.T) {
 		offerTo(w, hostile, replicas[2:], shard.Offer{Ballot: 1, Record: w.Version(worldtest.Third, name, 1)})
 		about, s := topic(w, replicas[0], name)
 		for ballot := uint64(1); ballot < 50; ballot++ {
+			time.Sleep(w.Env.Patience) // its turn
 			reached := map[int]ibths.Signature{}
 			for i, m := range replicas[:2] {
 				report, err := worldtest.Send(w, hostile, m, directory.OpPoll, about)
@@ -224,4 +225,30 @@ func TestALyingSourceSpoilsNoMove(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestFruitlessOffersWaitTheirTurn(t *testing.T) {
+	simulate(t, shape{Members: 5}, func(t *testing.T, w *world) {
+		const name = "outbid"
+		w.Write(w.Version(ownerKey, name, 1))
+		_, replicas := w.Shard(name)
+		_, s := topic(w, replicas[0], name)
+		held := stateAt(w, replicas[0], name).Held
+		o := shard.Offer{Ballot: held.Ballot + 1, Record: held.Record, Shown: held}
+		for ; o.Ballot < 20; o.Ballot++ {
+			signed, ok := s.Gather(shard.Offered(w.Hash(name), s.Digest(o.Record), o.Ballot), offerTo(w, w.Members[4], replicas, o), s.Honest)
+			if o.Ticket = (shard.Ticket{Digest: s.Digest(o.Record), Signatures: signed}); !ok {
+				break
+			}
+		}
+		if o.Ballot == 20 {
+			t.Error("a member with no key can outbid as fast as it likes")
+		}
+		for sequence := range uint64(20) { // A publisher is not slowed.
+			began := time.Now()
+			if w.Write(w.Version(ownerKey, name, sequence+2)); time.Since(began) > 0 {
+				t.Fatalf("write %d had to wait", sequence)
+			}
+		}
+	})
 }

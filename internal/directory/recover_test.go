@@ -117,7 +117,7 @@ func TestAWipedDiskSignsNothing(t *testing.T) {
 		for _, m := range replicas[:3] {
 			w.Wipe(m)
 		}
-		time.Sleep(time.Minute)
+		time.Sleep(ttp.DefaultReplaceAfter + time.Minute)
 		if s, _ := w.Shard(r.Name); s.State != ttp.ShardUnavailable || s.Epoch != was.Epoch || w.WantNoneWrong([]*record.Record{r}) != 1 {
 			t.Errorf("got %+v, want no answer", s)
 		}
@@ -164,5 +164,19 @@ func TestTheOperatorCanDeclareWipedDisksDead(t *testing.T) {
 		_, err := w.TTP.Recover("test", "", false)
 		must(t, err)
 		w.WantRead(r.Name, w.Write(w.Version(ownerKey, r.Name, 2)))
+	})
+}
+
+func TestAcceptedLossIsThatOfTheDeadAlone(t *testing.T) {
+	simulate(t, shape{Members: 7}, func(t *testing.T, w *world) {
+		r, s, replicas := shardWithSpares(w)
+		// The operator does not wait for the TTP to notice, and then the survivors miss a round of seals.
+		w.Stop(replicas[:3]...)
+		until := time.Now().Add(5 * time.Second)
+		refuse(w, func(_, op string) bool { return op == "shard/seal" && time.Now().Before(until) })
+		_, err := w.TTP.Recover("test", s.Prefix, true)
+		must(t, err)
+		awaitShard(w, r.Name, "it has moved", func(now ttp.Shard) bool { return now.Epoch > s.Epoch })
+		w.WantRead(r.Name, r)
 	})
 }

@@ -4,10 +4,15 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
+	"github.com/skipguard/skipguard/internal/directory"
+	"github.com/skipguard/skipguard/internal/directory/worldtest"
+	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/ttp"
@@ -111,5 +116,67 @@ func TestARestoredTTPRevivesNoEpoch(t *testing.T) {
 		w.Start(replicas...)
 		awaitShard(w, name, "it takes writes", func(s ttp.Shard) bool { return s.Writable })
 		w.WantAll([]*record.Record{latest})
+	})
+}
+
+func TestAPlanThatIsHalfDroppedIsNeverFollowed(t *testing.T) {
+	for droppers := 2; droppers <= 3; droppers++ {
+		t.Run(fmt.Sprint(droppers), func(t *testing.T) {
+			simulate(t, shape{Members: 4}, func(t *testing.T, w *world) {
+				r, was, old := shardWithSpares(w)
+				backup, err := w.TTP.Backup("test")
+				must(t, err)
+				// Just one replica hears that the move is over, and the restored TTP does not hear that one at first.
+				told := old[0]
+				refuse(w, func(addr, op string) bool {
+					return op == "shard/announce" && addr != told.Addr() && w.TTP.Shards()[0].Epoch > was.Epoch
+				})
+				w.Add()
+				w.Await("it has the new lease", func() bool {
+					l := directory.Peek(told.Table).Lease(record.Hash{})
+					return l != nil && l.Epoch > was.Epoch
+				})
+				must(t, w.TTP.Close())
+				dropping := old[1 : 1+droppers]
+				refuse(w, func(addr, op string) bool {
+					return op == "shard/inventory" && addr == told.Addr() || op == "shard/drop" && !slices.ContainsFunc(dropping, func(m *member) bool { return m.Addr() == addr })
+				})
+				w.RestoreTTP(backup)
+				w.Await("it waits for the others to drop the plan", func() bool { return strings.Contains(w.TTP.Shards()[0].Detail, "waits for nodes to drop") })
+				must(t, w.TTP.Close())
+				w.Heal()
+				w.StartTTP()
+				w.Settle()
+				w.WantRead(r.Name, r)
+			})
+		})
+	}
+}
+
+func TestABackupWithoutShardsStartsNoEmptyDirectory(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		w := worldtest.New(t, shape{})
+		backup, err := w.TTP.Backup("test")
+		must(t, err)
+		for range 4 {
+			w.Add()
+		}
+		w.Settle()
+		r, old := w.Write(w.Version(ownerKey, "kept", 1)), slices.Clone(w.Members)
+		must(t, w.TTP.Close())
+		w.Stop(old...)
+		w.RestoreTTP(backup)
+		w.Await("it has given up on the members", func() bool { return w.TTP.Ready() == nil })
+		for range 4 {
+			w.Add()
+		}
+		w.Await("the new nodes are active", w.Repaired)
+		if w.WantNoneWrong([]*record.Record{r}) != 1 || w.TTP.Shards()[0].State != ttp.ShardUnavailable {
+			t.Errorf("got %+v, want no answer", w.TTP.Shards())
+		}
+		w.Start(old...)
+		awaitShard(w, r.Name, "it takes writes", func(s ttp.Shard) bool { return s.Writable })
+		w.WantRefusal(w.Version(rivalKey, r.Name, 1), fault.NotOwner)
 	})
 }

@@ -1,8 +1,10 @@
 package directory_test
 
 import (
+	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -10,6 +12,7 @@ import (
 	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/directory/worldtest"
 	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/internal/testaid"
@@ -71,4 +74,16 @@ func epochs(w *world) (all []string) {
 		all = append(all, fmt.Sprint(s.Prefix, "*", s.Epoch))
 	}
 	return all
+}
+
+// refuse has nodes fail the messages that f picks, at once.
+func refuse(w *world, f func(addr, op string) bool) {
+	w.Wrap(func(addr string, genuine peer.Handler) peer.Handler {
+		return func(ctx context.Context, from peer.Party, op string, body []byte) []byte {
+			if f(addr, strings.TrimPrefix(op, "v1/")) {
+				return nil
+			}
+			return genuine(ctx, from, op, body)
+		}
+	})
 }

@@ -111,7 +111,9 @@ func New(t testing.TB, s Shape) *World {
 	for range s.Members {
 		w.Add()
 	}
-	w.Settle()
+	if s.Members > 0 {
+		w.Settle()
+	}
 	return w
 }
 
