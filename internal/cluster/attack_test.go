@@ -196,6 +196,9 @@ func TestProvableAttacksEndInExclusion(t *testing.T) {
 					t.Errorf("revoked after %s", late)
 				}
 				checkExcluded(t, c, before, culprits)
+				if len(culprits) > 1 {
+					recoverShards(t, c)
+				}
 				checkPublished(t, c, before.ID)
 				if got := revoked(c); !slices.Equal(got, culprits) {
 					t.Errorf("revoked %v, want %v", got, culprits)
@@ -227,6 +230,20 @@ func checkExcluded(t *testing.T, c *cluster.Cluster, before node.Status, culprit
 			t.Errorf("%s shuns %v, and the culprits are %v", s.ID, s.Shunned, culprits)
 		}
 	}
+}
+
+// recoverShards does what an operator must if several replicas of one shard are revoked at once.
+func recoverShards(t *testing.T, c *cluster.Cluster) {
+	t.Helper()
+	within(t, 5*time.Minute, "all shards are healthy", func() bool {
+		peer.Pause(t.Context(), 10*time.Second)
+		unwell := slices.DeleteFunc(c.TTP().Shards(), func(s ttp.Shard) bool { return s.State == ttp.ShardHealthy })
+		for _, s := range unwell {
+			_, err := c.TTP().Recover("test", s.Prefix, true)
+			t.Logf("recovering %+v: %v", s, err)
+		}
+		return len(unwell) == 0
+	})
 }
 
 // checkPublished checks that the directory has the revocation, and takes no other.

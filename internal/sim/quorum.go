@@ -7,14 +7,17 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/cluster"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/node"
+	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/skipgraph"
+	"github.com/skipguard/skipguard/ttp"
 )
 
 // Quorum measures how often a read returns the record, if each replica lies
@@ -86,7 +89,10 @@ func publish(ctx context.Context, c *cluster.Cluster, network *lyingNetwork, ran
 	if err := p.record.Sign(c.Trust().Network(), key); err != nil {
 		return nil, err
 	}
-	if err := c.Settle(ctx, nil); err != nil {
+	// A replica that is still fetching its shard would count as a liar.
+	if err := await(ctx, "all replicas to serve", func() bool {
+		return !slices.ContainsFunc(c.TTP().Shards(), func(s ttp.Shard) bool { return s.State != ttp.ShardHealthy })
+	}); err != nil {
 		return nil, err
 	}
 	nodes := c.Nodes()
@@ -96,7 +102,10 @@ func publish(ctx context.Context, c *cluster.Cluster, network *lyingNetwork, ran
 	}
 	p.replicas = receipts.BinaryMarshaler.(*shard.Answer).Lease.IDs()
 	p.reader = nodes[slices.IndexFunc(nodes, func(n *node.Node) bool { return !slices.Contains(p.replicas, n.ID()) })]
-	return p, nil
+	// Its first read may start from an old configuration, and would count as one that lies defeated.
+	_, err = p.reader.Get(ctx, p.record.Name, nonce(random))
+	peer.Pause(ctx, time.Second) // for the replicas that the write did not wait for
+	return p, err
 }
 
 // read counts the reads that return the record, with new liars for each.

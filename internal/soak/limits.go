@@ -32,6 +32,8 @@ const (
 const (
 	// lease is short, so that each node renews its certificate in each round.
 	lease = 20 * time.Second
+	// replaceAfter is short, since each round waits for the shards of a node that has crashed for good.
+	replaceAfter = time.Second
 	// One node in visitorShare comes and goes, and entryNodes of the others serve the API.
 	visitorShare, entryNodes = 4, 2
 	// churnGap is the time between two changes.

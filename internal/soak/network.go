@@ -18,6 +18,7 @@ import (
 	"github.com/skipguard/skipguard/internal/node"
 	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/skipgraph"
+	"github.com/skipguard/skipguard/ttp"
 )
 
 const anyPort = "127.0.0.1:0"
@@ -46,7 +47,7 @@ func start(ctx context.Context, nodes int) (_ *network, err error) {
 		return nil, err
 	}
 	visitors := nodes / visitorShare
-	n.cluster, err = cluster.Start(ctx, cluster.Config{Dir: n.dir, Nodes: nodes - visitors, Lease: lease, Log: peer.Logger(nil)})
+	n.cluster, err = cluster.Start(ctx, cluster.Config{ReplaceAfter: replaceAfter, Dir: n.dir, Nodes: nodes - visitors, Lease: lease, Log: peer.Logger(nil)})
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(n.dir))
 	}
@@ -100,7 +101,13 @@ func (n *network) settle(ctx context.Context) error {
 	if err := await(ctx, "the nodes that come and go to be active", func() bool { return !slices.ContainsFunc(n.visitors, unsettled) }); err != nil {
 		return err
 	}
-	return n.cluster.Settle(ctx, nil)
+	if err := n.cluster.Settle(ctx, nil); err != nil {
+		return err
+	}
+	// Otherwise the nodes that crash would add up, until a shard has too few replicas left.
+	return await(ctx, "the shards to have all their replicas", func() bool {
+		return !slices.ContainsFunc(n.cluster.TTP().Shards(), func(s ttp.Shard) bool { return s.State != ttp.ShardHealthy })
+	})
 }
 
 func await(ctx context.Context, what string, done func() bool) error {
