@@ -62,8 +62,20 @@ func (p *Placement) Observe(m Member) {
 		if e.replicas[id] != nil {
 			e.announcedAt = time.Time{}
 		}
-		e.wake()
+		if p.concerns(e, id) {
+			e.wake()
+		}
 	}
+}
+
+// concerns reports whether a change to a member may give e something to do. A
+// shard looks for itself at each probe too. The caller holds mu.
+func (p *Placement) concerns(e *entry, id skipgraph.ID) bool {
+	if e.Lease == nil || e.Sealing || e.Generation != p.Restored || !e.unbalanced.IsZero() || p.deeper(e) > 0 {
+		return true
+	}
+	replicas := e.Lease.Replicas
+	return len(replicas) < p.Trust.Replicas() || e.Lease.Index(id) >= 0 || id.In(replicas[0].ID, replicas[len(replicas)-1].ID)
 }
 
 // Holds takes a member's word on the shards of which it has records, so that it hears what has become of them.
