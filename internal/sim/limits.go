@@ -17,6 +17,8 @@ const (
 	silence   = 2 * time.Minute
 	heartbeat = 2 * time.Minute
 	lease     = 24 * time.Hour
+	// shardHeartbeat is the TTP's if shards are needed, since they move only after half of one.
+	shardHeartbeat = 10 * time.Second
 )
 
 // Tuning.

@@ -37,6 +37,7 @@ func Quorum(ctx context.Context, cfg Config) (*Result, error) {
 		},
 	}
 	random := cfg.random()
+	cfg.usesShards = true
 	for pen, replicas := range []int{guard.DefaultReplicas, guard.MaxReplicas} {
 		needed := record.Read.Quorum(replicas)
 		measured := series{label: fmt.Sprintf("%d replicas, measured", replicas), pen: pen, markers: true}

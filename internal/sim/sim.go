@@ -31,6 +31,9 @@ type Config struct {
 	Samples int
 	// Progress is given a line of text now and then.
 	Progress func(format string, args ...any)
+
+	// usesShards is set by an experiment that must wait for the directory.
+	usesShards bool
 }
 
 func (cfg Config) check(minNodes, maxNodes int) error {
@@ -68,11 +71,14 @@ func (cfg Config) withNetwork(ctx context.Context, network peer.Network, replica
 	var started atomic.Int64
 	c, err := cluster.Start(ctx, cluster.Config{
 		Dir: dir, Nodes: cfg.Nodes, Memory: new(peer.Memory),
-		Env: func(_ string, env peer.Env) peer.Env {
+		Env: func(name string, env peer.Env) peer.Env {
 			if count := started.Add(1); count%reportEvery == 0 {
 				cfg.Progress("%d of %d nodes started", count, cfg.Nodes)
 			}
 			env.Network, env.Patience, env.Silence, env.Heartbeat = network, patience, silence, heartbeat
+			if name == "ttp" && cfg.usesShards {
+				env.Heartbeat = shardHeartbeat
+			}
 			return env
 		},
 	})
