@@ -44,7 +44,13 @@ type Shard struct {
 	Detail string
 }
 
-// Shards returns them all, in order of prefix.
+// CheckShards is [Server.Shards] once every replica has been asked whether it is still there.
+func (s *Server) CheckShards(ctx context.Context) []Shard {
+	s.shards.Check(ctx)
+	return s.Shards()
+}
+
+// Shards returns them all, in order of prefix, as of the last probes. Those are up to ten seconds old.
 func (s *Server) Shards() (all []Shard) {
 	for _, status := range s.shards.Shards() {
 		all = append(all, Shard(status))

@@ -33,8 +33,12 @@ func (a adminAPI) shards(req *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	all := a.ttp.Shards()
+	if after == nil { // Operators stop the next node on the strength of this.
+		all = a.ttp.CheckShards(req.Context())
+	}
 	// If the last shard of a page has split since, its halves would repeat its names.
-	rest := slices.DeleteFunc(a.ttp.Shards(), func(s ttp.Shard) bool {
+	rest := slices.DeleteFunc(all, func(s ttp.Shard) bool {
 		return after != nil && (s.Prefix < *after || strings.HasPrefix(s.Prefix, *after))
 	})
 	var next *string

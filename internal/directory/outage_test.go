@@ -314,3 +314,12 @@ func TestSilenceMovesNoData(t *testing.T) {
 		w.WantRead(missed.Name, missed)
 	})
 }
+
+func TestAShardIsNotHealthyOnAnOldProbe(t *testing.T) {
+	simulate(t, shape{Members: 5}, func(t *testing.T, w *world) {
+		w.Stop(w.Members[0])
+		if s := w.TTP.CheckShards(t.Context())[0]; s.State != ttp.ShardDegraded || len(s.Missing) != 1 || s.Missing[0] != w.Members[0].ID() {
+			t.Errorf("got %+v, want it to miss the node that has just stopped", s)
+		}
+	})
+}

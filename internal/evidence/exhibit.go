@@ -35,9 +35,10 @@ const (
 	Stored Op = "stored"
 	// Held is its word on what it has: a Holding, and for a check the Record.
 	Held Op = "held"
-	// Receipt and Answer are the same from before shards. Their Holding has no rank.
+	// Receipt is Stored from before shards. Its Holding has no rank.
 	Receipt Op = "receipt"
-	Answer  Op = "answer"
+	// Answer is Held from before shards.
+	Answer Op = "answer"
 )
 
 // An Exhibit is one message, with what it takes to judge it. Its Op says which

@@ -1,6 +1,7 @@
 package faultsim
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -73,7 +74,8 @@ func (w *world) describeShards() string {
 // healthy reports whether every shard is, but for those that are bereft.
 func (w *world) healthy() bool {
 	s := w.ttp.Load()
-	return s.Ready() == nil && !slices.ContainsFunc(s.Shards(), func(s ttp.Shard) bool { return s.State != ttp.ShardHealthy && !w.isBereft(s) })
+	unwell := func(s ttp.Shard) bool { return s.State != ttp.ShardHealthy && !w.isBereft(s) }
+	return s.Ready() == nil && !slices.ContainsFunc(s.Shards(), unwell) && !slices.ContainsFunc(s.CheckShards(context.Background()), unwell)
 }
 
 // isBereft reports whether a shard has lost most of its replicas for good. No

@@ -176,19 +176,24 @@ func (f loss) String() string {
 func (f loss) run(w *world, lasts time.Duration) {
 	h := w.hosts[f.host]
 	for began := time.Now(); ; time.Sleep(poll) {
-		if h.turn.take(); !f.wary || w.healthy() {
+		h.turn.take()
+		if w.losing.take(); !f.wary || w.healthy() {
 			break
 		}
+		w.losing.give()
 		if h.turn.give(); time.Since(began) > busyFor {
 			return
 		}
 	}
 	defer h.turn.give()
-	if h.running() == nil {
+	ran := h.running() != nil
+	if ran {
+		w.note(h.place, "LOSS")
+		h.stop()
+	}
+	if w.losing.give(); !ran {
 		return
 	}
-	w.note(h.place, "LOSS")
-	h.stop()
 	w.lost.add(h.id())
 	how := samePlace
 	if f.wipe {

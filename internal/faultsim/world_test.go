@@ -33,6 +33,7 @@ type world struct {
 	// returning gets a signal shortly before an outage of neighbours ends.
 	returning chan struct{}
 	lost      losses
+	losing    turn        // held from the look at the shards until a disk is lost
 	restored  atomic.Bool // the TTP has been
 	// calmSince is set once all faults are over, except for leaves.
 	calmSince atomic.Pointer[time.Time]
@@ -91,7 +92,7 @@ func (c *clock) now() time.Time { return time.Now().Add(time.Duration(c.offset.L
 func newWorld(t *testing.T, s schedule, sums *totals) *world {
 	w := &world{
 		schedule: s, t: t, totals: sums, net: newNetwork(s.seed), truth: newTruth(), returning: make(chan struct{}, 1),
-		invites: make(chan string, 2*s.size+len(s.events)), ttpDir: t.TempDir(), ttpTurn: make(turn, 1),
+		invites: make(chan string, 2*s.size+len(s.events)), ttpDir: t.TempDir(), ttpTurn: make(turn, 1), losing: make(turn, 1),
 	}
 	var err error
 	w.trust, err = ttp.Init(w.ttpDir, ttp.Params{Lease: s.lease})

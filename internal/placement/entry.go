@@ -1,11 +1,13 @@
 package placement
 
 import (
+	"errors"
 	"maps"
 	"slices"
 	"time"
 
 	"github.com/skipguard/skipguard/guard"
+	"github.com/skipguard/skipguard/internal/peer"
 	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -131,6 +133,14 @@ func (e *entry) wake() {
 	select {
 	case e.wakeUp <- struct{}{}:
 	default:
+	}
+}
+
+// doubt takes a replica for silent, until it is probed again.
+func (e *entry) doubt(id skipgraph.ID, why string) {
+	if e.replicas[id] != nil {
+		track(e.replicas, outcomes[peer.Progress]{id: {err: errors.New(why)}})
+		e.wake()
 	}
 }
 

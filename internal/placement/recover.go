@@ -65,8 +65,8 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 	if !p.legacy {
 		p.saveEntry(e)
 	}
-	for _, id := range within(dead, slices.Collect(maps.Keys(e.replicas))) { // The last probe may be from before they died.
-		e.replicas[id].done, e.replicas[id].failure = false, "it was declared dead"
+	for _, id := range dead { // The last probe may be from before they died.
+		e.doubt(id, "it was declared dead")
 	}
 	clear(e.avoided)
 	e.wake()

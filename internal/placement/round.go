@@ -103,9 +103,12 @@ type effort struct {
 func track(efforts map[skipgraph.ID]*effort, all outcomes[peer.Progress]) {
 	for id, o := range all {
 		if efforts[id] == nil {
-			efforts[id] = &effort{advanced: time.Now()}
+			efforts[id] = &effort{done: true}
 		}
 		f := efforts[id]
+		if f.done { // A failure is timed from when it is first seen.
+			f.advanced = time.Now()
+		}
 		f.answered = o.err == nil
 		if f.done, f.failure = o.reply.Done && f.answered, peer.Printable(o.reply.Failure); !f.answered {
 			f.failure = o.err.Error()

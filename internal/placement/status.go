@@ -2,6 +2,7 @@ package placement
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"time"
@@ -41,6 +42,31 @@ func (p *Placement) Shards() (all []Status) {
 		all = append(all, p.status(e))
 	}
 	return all
+}
+
+// Check asks every replica whether it still has its shards, so that [Placement.Shards]
+// does not go by a probe from before it stopped.
+func (p *Placement) Check(ctx context.Context) {
+	var ids []skipgraph.ID
+	leases := map[*entry]*shard.Lease{}
+	p.locked(func() {
+		for _, e := range p.entries {
+			if e.Lease != nil && e.Generation == p.Restored && p.transport != nil {
+				leases[e], ids = e.Lease, append(ids, done(e.replicas, e.Lease.IDs())...)
+			}
+		}
+	})
+	inventories := p.inventories(ctx, union(ids))
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for e, lease := range leases {
+		for _, id := range within(done(e.replicas, lease.IDs()), ids) {
+			if e.Lease.Name() == lease.Name() && ctx.Err() == nil && !lease.Names(id, inventories[id].Store) {
+				e.doubt(id, "it does not answer, or has lost its store")
+			}
+		}
+	}
 }
 
 // silent returns the replicas that do not serve. The caller holds mu.
