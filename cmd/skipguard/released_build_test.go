@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"io/fs"
 	"net/http"
 	"net/url"
 	"os"
@@ -31,11 +32,12 @@ func buildReleased(t testing.TB) string {
 	place, err := filepath.Abs("testdata")
 	check(t, err)
 	files := map[string]string{}
-	for _, f := range source.File {
-		if !f.FileInfo().IsDir() {
-			files[filepath.Join(place, f.Name)] = filepath.Join(out, f.Name)
+	check(t, fs.WalkDir(source, ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			files[filepath.Join(place, name)] = filepath.Join(out, name)
 		}
-	}
+		return err
+	}))
 	overlay, err := json.Marshal(map[string]any{"Replace": files})
 	check(t, err)
 	overlayFile, program := filepath.Join(out, "overlay.json"), filepath.Join(out, "released-skipguard")
