@@ -37,7 +37,7 @@ func setAsideIn(cfg Config, log *slog.Logger) func(string, iter.Seq2[*record.Rec
 		path := filepath.Join(cfg.Dir, name+".jsonl")
 		err := disk.WriteWith(path, func(temp string) error { return writeLines(temp, records) })
 		if err == nil {
-			log.Warn("set aside records of which the network may not have all", "file", path)
+			log.Warn("kept a copy of records that this node no longer serves: delete it once the names read as they should", "file", path)
 		}
 		return err
 	}

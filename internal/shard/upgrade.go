@@ -51,32 +51,41 @@ var ErrUndecided = errors.New("its replicas are split between two publishers")
 // have been acknowledged, at its highest sequence number, or nil if there is none.
 // If loss is accepted, it takes the publisher that most of them name.
 func (r Range) Elect(trust *guard.Trust, name record.Hash, records []*record.Record, lossy bool) (*record.Record, error) {
-	copies, byPublisher := map[record.Hash]int{}, map[record.Key][]*record.Record{}
-	genuine := map[record.Hash]bool{}
-	for _, candidate := range records {
-		content := candidate.Content()
-		if copies[content]++; copies[content] == 1 {
-			genuine[content] = candidate.Genuine(trust, name)
-		}
-		if genuine[content] {
-			byPublisher[candidate.Publisher()] = append(byPublisher[candidate.Publisher()], candidate)
+	type candidate struct {
+		*record.Record
+		content record.Hash
+		// copies counts the sources that have just this, and votes those that name its publisher.
+		copies, votes int
+	}
+	var candidates []*candidate
+	for _, found := range records {
+		content := found.Content()
+		if i := slices.IndexFunc(candidates, func(c *candidate) bool { return c.content == content }); i >= 0 {
+			candidates[i].copies++
+		} else {
+			candidates = append(candidates, &candidate{Record: found, content: content, copies: 1})
 		}
 	}
-	var leaders []*record.Record
-	for _, versions := range byPublisher {
-		if len(versions) >= r.Votes(lossy) {
-			leaders = append(leaders, slices.MaxFunc(versions, func(a, b *record.Record) int {
-				return cmp.Or(cmp.Compare(a.Sequence, b.Sequence), cmp.Compare(copies[a.Content()], copies[b.Content()]), a.Content().Compare(b.Content()))
-			}))
+	// What a read quorum has, an honest replica has checked.
+	candidates = slices.DeleteFunc(candidates, func(c *candidate) bool {
+		return record.HashName(trust.Network(), c.Name) != name || c.copies < max(QuorumsOf(r.Replicas).Read, 2) && c.Verify(trust) != nil
+	})
+	for _, c := range candidates {
+		for _, other := range candidates {
+			if other.Publisher() == c.Publisher() {
+				c.votes += other.copies
+			}
 		}
 	}
-	switch {
-	case len(leaders) == 0:
+	if candidates = slices.DeleteFunc(candidates, func(c *candidate) bool { return c.votes < r.Votes(lossy) }); len(candidates) == 0 {
 		return nil, nil
-	case len(leaders) > 1 && !lossy:
+	}
+	elected := slices.MaxFunc(candidates, func(a, b *candidate) int {
+		return cmp.Or(cmp.Compare(a.votes, b.votes), record.Hash(a.Publisher()).Compare(record.Hash(b.Publisher())),
+			cmp.Compare(a.Sequence, b.Sequence), cmp.Compare(a.copies, b.copies), a.content.Compare(b.content))
+	})
+	if !lossy && slices.ContainsFunc(candidates, func(c *candidate) bool { return c.Publisher() != elected.Publisher() }) {
 		return nil, ErrUndecided
 	}
-	return slices.MaxFunc(leaders, func(a, b *record.Record) int {
-		return cmp.Or(cmp.Compare(len(byPublisher[a.Publisher()]), len(byPublisher[b.Publisher()])), a.Content().Compare(b.Content()))
-	}), nil
+	return elected.Record, nil
 }
