@@ -19,14 +19,16 @@ RACE := CGO_ENABLED=1 GORACE='atexit_sleep_ms=0 halt_on_error=1' $(TEST) -race $
 NETWORKS := ./cmd/skipguard ./internal/cluster
 LARGE_CLUSTERS := TestAnswersEqualASortedList/200|TestNodesThatStartAtOnceAllBecomeActive|TestSearchesGetPastDroppers
 LARGE_PROCESSES := TestDemoComesBackFromItsDataFolder|TestNodesCrashAndRestart|TestTheTTPCrashes|TestNodesLeaveAndAreRevoked|TestRecordsOutliveACrashOfEverything
+LARGE_SHARDS := TestLeaveKeepsTheRecords|TestAShardWaitsForItsReplicasOrItsOperator|TestARunningNetworkIsUpgraded
 LARGE_OPERATIONS := TestTheLeadingTTPIsKilledDuringJoins|TestBackupWipeRestore|TestPassphrasesTokensAndBackupFiles
-LARGE_NETWORKS := '$(LARGE_CLUSTERS)|$(LARGE_PROCESSES)|$(LARGE_OPERATIONS)'
-SIMULATIONS := ./internal/directory ./internal/faultsim
-LARGE_SIMULATIONS := 'TestHandoverTakesNoOnesWord|TestMovedGuardIsFoundWithNoTTP|TestSeeds/^[23]$$|TestCatchesIssueBeforeRetire'
+LARGE_NETWORKS := '$(LARGE_CLUSTERS)|$(LARGE_PROCESSES)|$(LARGE_OPERATIONS)|$(LARGE_SHARDS)'
+SIMULATIONS := $(addprefix ./internal/,directory faultsim legacy)
+# Of these packages only the tests named here run under it, and all the others without.
+RACED_SIMULATIONS := 'TestSeeds/^1$$|TestDirectoryStorms/^1$$|TestRefusals|TestManyWriters|TestReadsRepair|TestReleasedClients|TestALatecomer|TestAPlanThat|TestAcceptedLoss|TestWritesDuringTheUpgrade'
 
 # No test here or in SIMULATIONS has a deadline in real time, so they can live on spare processor time.
 # The SEQUENTIAL ones start no goroutine, so the race detector has nothing to find there.
-SEQUENTIAL := ./api/answer ./guard ./model ./skipgraph $(addprefix ./internal/,keyfile record textfile)
+SEQUENTIAL := ./api/answer ./guard ./model ./skipgraph $(addprefix ./internal/,keyfile record shard textfile)
 UNTIMED := ./ibths $(addprefix ./internal/,evidence released sim)
 OTHERS = $(filter-out $(shell go list -e $(NETWORKS) $(SIMULATIONS) $(SEQUENTIAL) $(UNTIMED)),$(shell go list -e ./...))
 SPARE := nice -n 19 env
@@ -79,8 +81,8 @@ timed-go:
 
 # Without cgo, ibths signs with another library, so that build is tested too.
 untimed-go:
-	$(SPARE) $(RACE) -skip $(LARGE_SIMULATIONS) $(SIMULATIONS)
-	$(SPARE) $(TEST) -run $(LARGE_SIMULATIONS) $(SIMULATIONS)
+	$(SPARE) $(RACE) -run $(RACED_SIMULATIONS) $(SIMULATIONS)
+	$(SPARE) $(TEST) -skip $(RACED_SIMULATIONS) $(SIMULATIONS)
 	$(SPARE) $(RACE) $(UNTIMED)
 	$(SPARE) $(TEST) $(SEQUENTIAL)
 	$(SPARE) CGO_ENABLED=0 go build ./...
@@ -111,7 +113,7 @@ bench:
 FIRST ?= 1
 SEEDS ?= 2000
 sim:
-	go test ./internal/faultsim -run TestSeeds -v -timeout 0 -first $(FIRST) -seeds $(SEEDS)
+	go test ./internal/faultsim -run 'TestSeeds|TestDirectoryStorms' -v -timeout 0 -first $(FIRST) -seeds $(SEEDS)
 
 clean:
 	rm -rf bin web/node_modules web/static/bundle
