@@ -28,7 +28,7 @@ func TestNodesThatStartAtOnceAllBecomeActive(t *testing.T) {
 	if err := starting.Wait(); err != nil {
 		t.Fatal(err)
 	}
-	settle(t, c)
+	settleGraph(t, c)
 	members, _ := c.TTP().Members(nil, 100)
 	for _, m := range members {
 		if m.State != peer.Active {

@@ -31,9 +31,12 @@ func patient(_ string, env peer.Env) peer.Env {
 	return env
 }
 
-// idle also spares a large network its heartbeats and address records.
+const idleHeartbeat = time.Hour
+
+// idle also spares a large network its heartbeats and address records, and the moves
+// of its shards, which wait for half a heartbeat.
 func idle(name string, env peer.Env) peer.Env {
-	env.Heartbeat = time.Hour
+	env.Heartbeat = idleHeartbeat
 	return patient(name, env)
 }
 
@@ -51,10 +54,23 @@ func start(tb testing.TB, cfg cluster.Config) *cluster.Cluster {
 			tb.Error(err)
 		}
 	})
-	if cfg.Nodes >= guard.MinMembers {
+	switch {
+	case cfg.Nodes < guard.MinMembers:
+	case cfg.Env != nil && cfg.Env("ttp", peer.Env{}).Heartbeat == idleHeartbeat:
+		settleGraph(tb, c)
+	default:
 		settle(tb, c)
 	}
 	return c
+}
+
+// settleGraph is settle for an idle network, and leaves the directory out.
+func settleGraph(tb testing.TB, c *cluster.Cluster) {
+	tb.Helper()
+	within(tb, 5*time.Minute, "the graph settles", func() bool {
+		peer.Pause(tb.Context(), 100*time.Millisecond)
+		return c.Ready() == nil && c.TTP().Settled()
+	})
 }
 
 func settle(tb testing.TB, c *cluster.Cluster) {

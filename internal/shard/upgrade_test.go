@@ -76,6 +76,7 @@ func TestElect(t *testing.T) {
 		{what: "two against two, of four", sources: 4, held: records{first, rival, first, rival}, err: shard.ErrUndecided},
 		{what: "a forgery is not taken", sources: 4, held: records{first, spoiled, first}, want: first},
 		{what: "nor is it a vote", sources: 4, held: records{second, forged}},
+		{what: "even from two", sources: 4, held: records{forged, forged}},
 		{what: "another name's", sources: 4, held: records{stray, stray, stray}},
 		{what: "none", sources: 4},
 		{what: "lossy, one", sources: 2, held: records{first}, lossy: true, want: first},
