@@ -206,7 +206,7 @@ func TestALyingSourceSpoilsNoMove(t *testing.T) {
 		},
 	} {
 		t.Run(what, func(t *testing.T) {
-			simulate(t, shape{Members: 5}, func(t *testing.T, w *world) {
+			simulate(t, shape{Members: 5}, func(_ *testing.T, w *world) {
 				records := load(w, directory.PageLeaves+10, 10)
 				_, replicas := w.Shard("any")
 				liar, behind := replicas[0], replicas[1]

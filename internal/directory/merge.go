@@ -81,7 +81,7 @@ func (m *merge) useSealed(sources []shard.Source) error {
 // that one is honest. It prefers this node, and avoids the one that failed last.
 func (m *merge) useLive(avoid *skipgraph.ID) error {
 	ids := m.scope.IDs()
-	rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] })
+	rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] }) //nolint:gosec // it only spreads load
 	rank := func(id skipgraph.ID) int {
 		switch {
 		case avoid != nil && id == *avoid:

@@ -65,7 +65,7 @@ func TestTheUpgradeKeepsWhatWasAcknowledged(t *testing.T) {
 }
 
 func TestWritesDuringTheUpgradeAreKept(t *testing.T) {
-	simulate(t, shape{Members: 6}, func(t *testing.T, w *world) {
+	simulate(t, shape{Members: 6}, func(_ *testing.T, w *world) {
 		w.Delay("/", func(addr string) time.Duration { return time.Duration(addr[len(addr)-3]%7) * 5 * time.Millisecond })
 		w.Upgrade()
 		var records []*record.Record
@@ -108,7 +108,7 @@ func TestALiarSpoilsNoUpgrade(t *testing.T) {
 }
 
 func TestTheUpgradeWaitsForTheFifth(t *testing.T) {
-	simulate(t, shape{Members: 5}, func(t *testing.T, w *world) {
+	simulate(t, shape{Members: 5}, func(_ *testing.T, w *world) {
 		r := w.Write(w.Version(ownerKey, "split", 1))
 		w.plant(r.Name, w.Version(rivalKey, r.Name, 1), w.Members[:2]...)
 		w.Ignore("shard/freeze", w.Members[4])

@@ -39,7 +39,7 @@ func (p *Placement) nextMove(e *entry) (wanted []skipgraph.ID, pause time.Durati
 		e.unbalanced = time.Now()
 	}
 	urgent := e.Lease.Prefix != e.Prefix || len(e.copies) > 0 || slices.ContainsFunc(ids, func(id skipgraph.ID) bool { return !p.intact(e, id) || !p.fit(e, id) })
-	quiet := min(p.Env.Heartbeat/2-time.Since(p.changed), settleBeats*p.Env.Heartbeat-time.Since(e.unbalanced))
+	quiet := min(min(p.Env.Heartbeat, p.Env.Patience)/2-time.Since(p.changed), settleBeats*p.Env.Heartbeat-time.Since(e.unbalanced))
 	switch {
 	case !urgent && quiet > 0:
 		return nil, min(pause, quiet)

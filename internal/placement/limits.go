@@ -24,7 +24,7 @@ const (
 	// A shard's replicas are asked after every so many heartbeats, or at each while one is missing.
 	probeBeats = 5
 	// A move that only rebalances waits until the members have not changed for half
-	// a heartbeat, but no more than so many.
+	// a heartbeat or half of Patience, but no more than so many heartbeats.
 	settleBeats = 10
 	// A new replica is passed over if it has failed for failPatience, or copied
 	// nothing for stallPatience. Both are in units of Patience.

@@ -94,7 +94,7 @@ func (p *Placement) chooseSources(e *entry, plan *shard.Plan, digests map[skipgr
 
 // leastBlamed orders sources by their part in plans that failed, and else at random. The caller holds mu.
 func (p *Placement) leastBlamed(e *entry, ids []skipgraph.ID) []skipgraph.ID {
-	rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] })
+	rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] }) //nolint:gosec // it only breaks ties
 	blame := func(id skipgraph.ID) int {
 		if p.members[id].Gone { // Peers refuse one that is revoked, and one that has left is about to stop.
 			return e.blame[id] + 1
@@ -227,7 +227,7 @@ func (p *Placement) abandon(e *entry, why string, blamed []skipgraph.ID) time.Du
 		e.stuck = "its move keeps failing: " + why
 		e.missing = slices.DeleteFunc(e.Plan.IDs(), func(id skipgraph.ID) bool { return e.copies[id] == nil || e.copies[id].failure == "" })
 		if e.Lease != nil {
-			e.missing = union(e.missing, without(e.Lease.IDs(), e.Sealed))
+			e.missing = union(e.missing, blamed, without(e.Lease.IDs(), e.Sealed))
 		}
 	}
 	if !p.Tasks.Ended() {

@@ -19,7 +19,11 @@ import (
 )
 
 // Publishers' keys.
-var Owner, Rival, Third = recordtest.Key("owner"), recordtest.Key("rival"), recordtest.Key("third")
+var (
+	Owner = recordtest.Key("owner")
+	Rival = recordtest.Key("rival")
+	Third = recordtest.Key("third")
+)
 
 // Hash returns that of a name.
 func (w *World) Hash(name string) record.Hash { return record.HashName(w.Network, name) }
