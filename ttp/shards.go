@@ -120,7 +120,7 @@ func (m *member) candidate() placement.Member {
 	return placement.Member{
 		Contact: m.contact(), Dest: m.dest(), Key: m.SigningKey, Store: m.Store,
 		Placed: m.Placed, Active: m.Placed && m.State == peer.Active, Out: m.DepartedAt,
-		Gone: state == peer.Left || state == peer.Revoked, Leaving: m.Leaving, Custodian: m.Custodian,
+		Gone: state == peer.Left || state == peer.Revoked, Revoked: state == peer.Revoked, Leaving: m.Leaving, Custodian: m.Custodian,
 	}
 }
 

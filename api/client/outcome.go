@@ -79,6 +79,9 @@ func withoutLateRefusals(failures []error) []error {
 			inDoubt = inDoubt || !turnedAway(err)
 		case inDoubt && kind != fault.NotOwner:
 			failures[i] = fmt.Errorf("%s; but the earlier attempt may have taken effect before that", err.Error())
+		default: // A node may refuse, without proof, what it has just written.
+			_, proven := errors.AsType[provenRefusal](err)
+			inDoubt = inDoubt || !proven
 		}
 	}
 	return failures

@@ -60,6 +60,14 @@ func TestARefusalNeedsItsProof(t *testing.T) {
 	}
 }
 
+// The first node may have made the write, and what excludes it now may be its successor.
+func TestARefusalWithoutProofLeavesTheNextInDoubt(t *testing.T) {
+	c := must(client.New(client.Config{Trust: network.Trust, Nodes: []string{serve(t, failing(fault.Rollback)), refusing(t, fault.Rollback, truthful)}}))
+	if _, err := c.Put(t.Context(), publisher, recordName, nil, client.WriteOptions{Sequence: 1}); !errors.Is(err, client.ErrOutcomeUnknown) {
+		t.Errorf("got %v, want the outcome unknown", err)
+	}
+}
+
 func TestOnlyARefusalIsFinal(t *testing.T) {
 	saying := func(kind fault.Kind) string { return serve(t, failing(kind)) }
 	rollback, replay, notOwner, quota := refusing(t, fault.Rollback, truthful), refusing(t, fault.Replay, truthful), refusing(t, fault.NotOwner, truthful), saying(fault.Quota)

@@ -18,7 +18,7 @@ func adminRecoverCommand(out *output, flags *adminFlags) *cobra.Command {
 		Long: `Declare the silent replicas of a shard dead, so that it moves on without them.
 If they can be started again, do that instead: it loses nothing.
 
-If fewer than a majority are left, acknowledged writes may be lost, and it takes
+If too few are left, acknowledged writes may be lost, and it takes
 --accept-loss. That cannot be undone, and the shard's answers say so from then on.`,
 		Example:           "  skipguard admin recover 01\n  skipguard admin recover '*' --accept-loss",
 		Args:              oneArgument(`a prefix from "skipguard admin shards", like 01, or '*' in quotes`),

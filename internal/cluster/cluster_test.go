@@ -34,7 +34,7 @@ func patient(_ string, env peer.Env) peer.Env {
 const idleHeartbeat = time.Hour
 
 // idle also spares a large network its heartbeats and address records, and the moves
-// of its shards, which wait for half a heartbeat.
+// of its shards, which wait until the members have not changed for a moment.
 func idle(name string, env peer.Env) peer.Env {
 	env.Heartbeat = idleHeartbeat
 	return patient(name, env)

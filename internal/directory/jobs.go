@@ -26,6 +26,9 @@ type job struct {
 	// asked is when the TTP last did, and is guarded by the jobs' mu.
 	asked time.Time
 
+	// began is when its last pass did. Only its own goroutine uses it.
+	began time.Time
+
 	// These are set once done is closed.
 	outcome peer.Progress
 	// The outcome stands until then, and until it is reported. After that the job is run again.
@@ -77,13 +80,13 @@ func (js *jobs) ensure(tasks *peer.Tasks, number uint64, t task, f work) *job {
 		defer close(j.done)
 		defer cancel()
 		defer context.AfterFunc(ctx, cancel)()
-		began := time.Now()
+		j.began = time.Now()
 		outcome, err := f(stopped, j, suspect)
 		if j.outcome = outcome; err != nil {
 			j.outcome.Failure = err.Error()
 		}
 		if outcome.Done {
-			j.until = time.Now().Add(restFactor * time.Since(began))
+			j.until = time.Now().Add(restFactor * time.Since(j.began))
 		}
 	})
 	return j

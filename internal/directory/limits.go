@@ -36,7 +36,7 @@ const (
 	// A coordinator that has heard a quorum waits Patience/lingerDivisor for the rest.
 	lingerDivisor = 8
 	// A copy in the background has caught up once a pass changes fewer than
-	// fewRecords, and then rests restFactor times as long as it took.
+	// fewRecords, and then rests restFactor times as long as that pass took.
 	fewRecords, restFactor = 64, 10
 	// A copy for which no plan has come is deleted after this long without a word from the TTP.
 	copyLife = 10 * time.Minute

@@ -232,18 +232,14 @@ func (m *merge) fetch(source int) (changes []change, _ error) {
 	var size int64
 	for i, v := range page[:min(len(page), len(wanted))] {
 		w := wanted[i]
-		listed := v.Ballot == w.Ballot && v.Record.Content() == w.Content
-		// A source that still serves may have moved on since it listed the name.
-		if !listed && (m.sealed || v.Ballot <= w.Ballot) {
-			return nil, fault.NotVerified.Errorf("it gives another version than it listed")
-		}
-		if w.check || !listed {
-			if err := m.scope.Certified(w.Name, v); err != nil {
+		if err := m.vet(w, v); err != nil {
+			if !m.lossy || len(m.sources) > 1 {
 				return nil, err
 			}
-		}
-		if m.lossy && !v.Record.Genuine(m.Trust, w.Name) {
-			return nil, fault.NotVerified.Errorf("it gives a record that is not signed for its name")
+			// No other source is left to try, and one bad record must not cost all the rest.
+			m.Log.Warn("a record is lost, as the last source has no good copy", "shard", m.into.Prefix, "hash", w.Name, "reason", err)
+			changes, size = append(changes, change{name: w.Name}), size+v.Record.Size()
+			continue
 		}
 		if m.inherits() {
 			v = shard.Version{Record: v.Record}
@@ -257,6 +253,22 @@ func (m *merge) fetch(source int) (changes []change, _ error) {
 	}
 	m.wanted[source] = wanted[len(changes):]
 	return changes, nil
+}
+
+// vet returns nil if a source may give v for what is wanted of it.
+func (m *merge) vet(w want, v shard.Version) error {
+	listed := v.Ballot == w.Ballot && v.Record.Content() == w.Content
+	// A source that still serves may have moved on since it listed the name.
+	if !listed && (m.sealed || v.Ballot <= w.Ballot) {
+		return fault.NotVerified.Errorf("it gives another version than it listed")
+	}
+	if m.lossy && !v.Record.Genuine(m.Trust, w.Name) {
+		return fault.NotVerified.Errorf("it gives a record that is not signed for its name")
+	}
+	if w.check || !listed {
+		return m.scope.Certified(w.Name, v)
+	}
+	return nil
 }
 
 func (m *merge) save(changes []change) error {

@@ -95,3 +95,27 @@ func TestALatecomerThatHasSealedBecomesASource(t *testing.T) {
 		w.WantRead(r.Name, r)
 	})
 }
+
+func TestASourceThatHangsKeepsNoNewcomerOut(t *testing.T) {
+	simulate(t, shape{Members: 4}, func(t *testing.T, w *world) {
+		records := w.Fill("n", 3, 1)
+		w.Ignore("shard/leaves", w.Members[1])
+		w.Add()
+		time.Sleep(2 * time.Minute)
+		if s := w.TTP.Shards()[0]; len(s.Replicas) != 5 {
+			t.Errorf("got %+v, want five replicas", s)
+		}
+		w.WantAll(records)
+	})
+}
+
+func TestALeaveNamesTheNewcomerThatWillNotCopy(t *testing.T) {
+	simulate(t, shape{Members: 4}, func(t *testing.T, w *world) {
+		refuse(w, func(addr, op string) bool { return addr == "node4:1" && op == "shard/copy" })
+		newcomer := w.Add()
+		time.Sleep(10 * time.Second)
+		if _, err := w.Members[0].Depart(t.Context(), time.Minute, false); err == nil || !strings.Contains(err.Error(), newcomer.ID().String()) {
+			t.Errorf("got %v, want it to stay for want of %s", err, newcomer.ID())
+		}
+	})
+}

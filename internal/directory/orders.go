@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/peer"
@@ -90,6 +91,7 @@ func (d *Directory) copyShard(ctx context.Context, _ peer.Party, o peer.PartOrde
 		// Each pass brings what was written during the one before. Another is worth it while they halve.
 		for last, worthwhile := int64(math.MaxInt64), true; worthwhile && err == nil; {
 			before := j.copied.Load()
+			j.began = time.Now()
 			p, err = d.mergeInto(ctx, j, r, o.Lease, func(m *merge) error { return m.useLive(suspect) })
 			changed := j.copied.Load() - before
 			last, worthwhile = changed, changed >= fewRecords && changed <= last/2

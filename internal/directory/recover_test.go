@@ -12,6 +12,7 @@ import (
 	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/fault"
 	"github.com/skipguard/skipguard/internal/record"
+	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/ttp"
 )
 
@@ -178,5 +179,80 @@ func TestAcceptedLossIsThatOfTheDeadAlone(t *testing.T) {
 		must(t, err)
 		awaitShard(w, r.Name, "it has moved", func(now ttp.Shard) bool { return now.Epoch > s.Epoch })
 		w.WantRead(r.Name, r)
+	})
+}
+
+func TestTheDeadCanComeBackAsNewcomers(t *testing.T) {
+	simulate(t, shape{Members: 6, ReplaceAfter: 20 * time.Second}, func(t *testing.T, w *world) {
+		r, was, replicas := shardWithSpares(w)
+		w.Stop(replicas[:2]...)
+		awaitShard(w, r.Name, "it has moved", func(s ttp.Shard) bool { return s.Epoch > was.Epoch && s.State == ttp.ShardDegraded })
+		time.Sleep(time.Minute)
+		_, err := w.TTP.Recover("test", was.Prefix, false)
+		must(t, err)
+		w.Wipe(replicas[0])
+		w.Wipe(replicas[1])
+		awaitShard(w, r.Name, "it has five replicas again", func(s ttp.Shard) bool { return len(s.Replicas) == 5 && s.State == ttp.ShardHealthy })
+		w.WantRead(r.Name, r)
+	})
+}
+
+func TestRevokedReplicasThatRunOnCountAsDown(t *testing.T) {
+	const lease = 2 * time.Minute
+	simulate(t, shape{Members: 9, Lease: lease}, func(t *testing.T, w *world) {
+		r, was, replicas := shardWithSpares(w)
+		refuse(w, func(_, op string) bool { return op == "shard/copy" })
+		for _, m := range replicas[:3] {
+			_, err := w.TTP.Revoke(t.Context(), "test", m.ID(), "stolen")
+			must(t, err)
+		}
+		time.Sleep(5 * time.Second)
+		refuse(w, func(addr, op string) bool {
+			if op == "shard/announce" && slices.ContainsFunc(replicas[:3], func(m *member) bool { return m.Addr() == addr }) {
+				t.Errorf("%s is revoked, and is sent the lease", addr)
+			}
+			return false
+		})
+		expires := directory.Peek(replicas[3].Table).Lease(w.Hash(r.Name)).Expires
+		time.Sleep(2 * lease)
+		if now := directory.Peek(replicas[3].Table).Lease(w.Hash(r.Name)).Expires; now != expires {
+			t.Errorf("a lease that they can sign under was renewed until %s", now)
+		}
+		_, err := w.TTP.Recover("test", was.Prefix, true)
+		must(t, err)
+		awaitShard(w, r.Name, "it is healthy", func(s ttp.Shard) bool { return s.State == ttp.ShardHealthy })
+		w.WantRead(r.Name, r)
+	})
+}
+
+func TestAReplicaThatOnlyClaimsTheRecordsBlocksNoRecovery(t *testing.T) {
+	simulate(t, shape{Members: 8}, func(t *testing.T, w *world) {
+		r, was, replicas := shardWithSpares(w)
+		w.Stop(replicas[:2]...)
+		refuse(w, func(addr, op string) bool { return addr == replicas[2].Addr() && op == "shard/announce" })
+		awaitShard(w, r.Name, "it is unavailable", func(s ttp.Shard) bool { return s.State == ttp.ShardUnavailable })
+		_, err := w.TTP.Recover("test", was.Prefix, true)
+		must(t, err)
+		awaitShard(w, r.Name, "it has moved", func(s ttp.Shard) bool { return s.Epoch > was.Epoch })
+		w.WantRead(r.Name, r)
+	})
+}
+
+func TestOneDamagedRecordCostsNoOther(t *testing.T) {
+	simulate(t, shape{Members: 8}, func(t *testing.T, w *world) {
+		r, was, replicas := shardWithSpares(w)
+		var damaged *record.Record
+		for i, s := 0, (ttp.Shard{}); s.Epoch == 0 || s.Prefix != was.Prefix; i++ {
+			damaged = w.Version(ownerKey, fmt.Sprint("damaged", i), 1)
+			s, _ = w.Shard(damaged.Name)
+		}
+		damaged.Sequence++
+		plant(w, replicas[0], damaged.Name, shard.Version{Record: damaged})
+		w.Stop(replicas[1:]...)
+		_, err := w.TTP.Recover("test", was.Prefix, true)
+		must(t, err)
+		awaitShard(w, r.Name, "it has moved", func(s ttp.Shard) bool { return s.Epoch > was.Epoch && s.Writable })
+		w.WantRead(r.Name, r)
+		w.WantRead(damaged.Name, nil)
 	})
 }

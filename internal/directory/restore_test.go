@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/directory/worldtest"
 	"github.com/skipguard/skipguard/internal/fault"
@@ -178,5 +179,28 @@ func TestABackupWithoutShardsStartsNoEmptyDirectory(t *testing.T) {
 		w.Start(old...)
 		awaitShard(w, r.Name, "it takes writes", func(s ttp.Shard) bool { return s.Writable })
 		w.WantRefusal(w.Version(rivalKey, r.Name, 1), fault.NotOwner)
+	})
+}
+
+func TestOnlyTimeEndsAnEpochThatARestoreLostTrackOf(t *testing.T) {
+	const lease = 2 * time.Minute
+	simulate(t, shape{Members: 7, ReplaceAfter: 5 * time.Second, Lease: lease}, func(t *testing.T, w *world) {
+		r, was, replicas := shardWithSpares(w)
+		backup, err := w.TTP.Backup("test")
+		must(t, err)
+		w.Stop(replicas[:2]...)
+		moved := func(s ttp.Shard) bool { return s.Epoch > was.Epoch && s.State == ttp.ShardDegraded }
+		awaitShard(w, r.Name, "it has moved", moved)
+		must(t, w.TTP.Close())
+		w.RestoreTTP(backup)
+		awaitShard(w, r.Name, "the TTP has followed it", moved)
+		_, err = w.TTP.Recover("test", was.Prefix, false)
+		must(t, err)
+		time.Sleep(time.Minute)
+		if s, _ := w.Shard(r.Name); s.Writable || !strings.Contains(s.Detail, "cannot tell") {
+			t.Errorf("got %+v, want no writes, as nobody was declared dead", s)
+		}
+		time.Sleep(lease + guard.MaxSkew)
+		w.WantRead(r.Name, w.Write(w.Version(ownerKey, r.Name, 2)))
 	})
 }

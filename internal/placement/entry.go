@@ -50,7 +50,7 @@ type stored struct {
 
 // A fence is an earlier epoch that keeps a shard from taking writes.
 type fence struct {
-	// Lease is nil if a restore has lost track of it.
+	// Lease is nil if a restore has lost track of it. Then only time ends it, as nobody knows whom to declare dead.
 	Lease  *shard.Lease
 	Sealed []skipgraph.ID
 	// Until is when no client takes its answers any more.

@@ -45,10 +45,21 @@ func (p *Placement) probeEvery(e *entry) time.Duration {
 	return min(probeBeats*p.Env.Heartbeat, p.Lease/8)
 }
 
-// announce renews the lease once two fifths of it are over, and brings it to those who are due to hear of it.
+// renews reports whether two fifths of e's lease are over, and it is to go on. The caller holds mu.
+func (p *Placement) renews(e *entry) bool {
+	return !e.Sealing && !p.captured(e) && e.Lease.Expires.UTC().Sub(p.Env.Now()) < p.Lease*3/5
+}
+
+// captured reports whether e's revoked replicas are enough to sign an answer. The caller holds mu.
+func (p *Placement) captured(e *entry) bool {
+	revoked := slices.DeleteFunc(e.Lease.IDs(), func(id skipgraph.ID) bool { return p.members[id] == nil || !p.members[id].Revoked })
+	return len(revoked) >= shard.QuorumsOf(len(e.Lease.Replicas)).Read
+}
+
+// announce renews the lease, and brings it to those who are due to hear of it.
 func (p *Placement) announce(ctx context.Context, e *entry) {
 	p.mu.Lock()
-	if p.opens(e) || !e.Sealing && e.Lease.Expires.UTC().Sub(p.Env.Now()) < p.Lease*3/5 {
+	if p.opens(e) || p.renews(e) {
 		p.vouch(e, e.Lease.Config)
 	}
 	ids, last := e.Lease.IDs(), map[skipgraph.ID]effort{}
@@ -123,5 +134,5 @@ func (p *Placement) lowerFences(ctx context.Context, e *entry) bool {
 
 // opens reports whether e is due a lease that lets it take writes. The caller holds mu.
 func (p *Placement) opens(e *entry) bool {
-	return !e.Sealing && !e.Lease.Writable && !slices.ContainsFunc(e.Fences, func(f fence) bool { return !f.down(p.now()) })
+	return !e.Sealing && !e.Lease.Writable && !p.captured(e) && !slices.ContainsFunc(e.Fences, func(f fence) bool { return !f.down(p.now()) })
 }

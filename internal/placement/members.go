@@ -24,6 +24,8 @@ type Member struct {
 	Out guard.Time
 	// Gone is set if it has left or is revoked, and Leaving if it waits to leave.
 	Gone, Leaving bool
+	// Revoked is set if it counts as down, whatever it would answer.
+	Revoked bool
 	// Custodian is set if it has caught up on a directory without shards.
 	Custodian bool
 }
@@ -115,9 +117,10 @@ func (p *Placement) intact(e *entry, id skipgraph.ID) bool {
 	return m == nil || m.Store == shard.StoreID{} || e.Lease.Names(id, m.Store)
 }
 
-// dead reports whether the operator has declared a node dead. If it has a new store, that is about the old one.
+// dead reports whether the operator has declared a replica of e dead. That bars
+// only its copy: the node may come back with another store, or as a newcomer.
 func (p *Placement) dead(e *entry, id skipgraph.ID) bool {
-	return slices.Contains(e.Dead, id) && (e.Lease == nil || e.Lease.Index(id) < 0 || p.intact(e, id))
+	return slices.Contains(e.Dead, id) && p.intact(e, id)
 }
 
 // eligible reports whether a node may be a replica of e, if its place on the ring

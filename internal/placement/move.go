@@ -96,7 +96,7 @@ func (p *Placement) chooseSources(e *entry, plan *shard.Plan, digests map[skipgr
 func (p *Placement) leastBlamed(e *entry, ids []skipgraph.ID) []skipgraph.ID {
 	rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] }) //nolint:gosec // it only breaks ties
 	blame := func(id skipgraph.ID) int {
-		if p.members[id].Gone { // Peers refuse one that is revoked, and one that has left is about to stop.
+		if p.members[id].Gone { // It is about to stop.
 			return e.blame[id] + 1
 		}
 		return e.blame[id]

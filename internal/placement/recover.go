@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/skipguard/skipguard/internal/fault"
+	"github.com/skipguard/skipguard/internal/peer"
+	"github.com/skipguard/skipguard/internal/record"
 	"github.com/skipguard/skipguard/internal/shard"
 	"github.com/skipguard/skipguard/skipgraph"
 )
@@ -23,8 +25,10 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 	lease, ids, sealing := e.Lease, p.concerned(e), e.Sealing && e.Generation == p.Restored
 	p.mu.Unlock()
 	inventories := p.inventories(ctx, ids)
+	var digests map[skipgraph.ID]record.Hash
 	if sealing { // One that will not seal is of no use, whatever else it answers.
-		for _, id := range without(lease.IDs(), slices.Collect(maps.Keys(p.seal(ctx, lease, prefix, lease.IDs(), nil)))) {
+		digests = p.seal(ctx, lease, prefix, lease.IDs(), nil)
+		for _, id := range without(lease.IDs(), slices.Collect(maps.Keys(digests))) {
 			delete(inventories, id)
 		}
 	}
@@ -43,7 +47,10 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 		case lease == nil || lease.Index(id) < 0:
 		case !lease.Names(id, inventory.Store):
 			dead = append(dead, id) // its store is, though the node may hold the shard again
-		case slices.ContainsFunc(inventory.Holdings, func(h shard.Holding) bool { return h.Config == lease.Digest(p.network) }):
+		// One that says it has the records counts only if a move could get them from it.
+		case sealing && digests[id] == record.Hash{}:
+		case !sealing && e.replicas[id] != nil && !e.replicas[id].done:
+		case p.holds(inventory, lease):
 			whole++
 		}
 	}
@@ -57,7 +64,6 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 	e.Dead, e.AcceptLoss, e.Spoken = dead, risk != "", p.Restored
 	e.Recovering = p.legacy || e.Inherits || e.Void != nil || e.Generation != p.Restored
 	// A node with another store is dead to that epoch, whatever it does in this one.
-	e.Fences = slices.DeleteFunc(e.Fences, func(f fence) bool { return f.Lease == nil })
 	for i, f := range e.Fences {
 		gone := slices.DeleteFunc(within(f.open(), ids), func(id skipgraph.ID) bool { return f.Lease.Names(id, inventories[id].Store) })
 		e.Fences[i].Sealed = union(f.Sealed, gone)
@@ -71,6 +77,12 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 	clear(e.avoided)
 	e.wake()
 	return p.status(e), dead, nil
+}
+
+// holds reports whether an inventory has the records of a lease.
+func (p *Placement) holds(inventory peer.Inventory, lease *shard.Lease) bool {
+	digest := lease.Digest(p.network)
+	return slices.ContainsFunc(inventory.Holdings, func(h shard.Holding) bool { return h.Config == digest })
 }
 
 func (p *Placement) entryAt(prefix shard.Prefix) *entry {

@@ -160,12 +160,12 @@ func (p *Placement) follow(e *entry, f shard.Finding) {
 			e.Lineage = nil
 		}
 		if f.Lease != nil {
-			e.Lineage, e.Inherits = append(e.Lineage, f.Lease.Link()), false
+			e.Lineage, e.Givers = append(e.Lineage, f.Lease.Link()), union(e.Givers, p.survey.inventories.Having(e.Prefix))
 		}
 		e.Sealing, e.Sealed, e.Fences = false, nil, []fence{{Until: guard.At(expires.UTC().Add(guard.MaxSkew))}}
 	}
 	// Only if it is known to have been can the shard go on being writable.
-	if e.Lease, e.Expires = f.Lease, max(e.Expires, expires); f.Lease == nil || f.Lease.Writable || e.Recovering {
+	if e.Lease, e.Expires = f.Lease, max(e.Expires, expires); f.Lease == nil || f.Lease.Writable {
 		e.Fences = nil
 	}
 	if f.Lease != nil {

@@ -29,7 +29,10 @@ func (all outcomes[Reply]) good(test func(Reply) bool) (ids []skipgraph.ID) {
 	return union(ids)
 }
 
-var errUnknown = errors.New("the TTP does not know where it is")
+var (
+	errUnknown = errors.New("the TTP does not know where it is")
+	errRevoked = errors.New("it is revoked")
+)
 
 // order returns what every order about e has. The caller holds mu.
 func (p *Placement) order(lease *shard.Lease, others ...skipgraph.ID) peer.Order {
@@ -59,7 +62,9 @@ func round[Request, Reply any](ctx context.Context, p *Placement, op peer.Op[Req
 			defer cancel()
 			r := result{id, outcome[Reply]{err: errUnknown}}
 			var m *Member
-			if p.locked(func() { m = p.members[id] }); m != nil {
+			if p.locked(func() { m = p.members[id] }); m != nil && m.Revoked {
+				r.err = errRevoked
+			} else if m != nil {
 				r.reply, r.err = op.Call(ctx, p.transport, m.Dest, request(id))
 			}
 			results <- r
@@ -97,6 +102,8 @@ type effort struct {
 	advanced time.Time
 	// avoided is set while this effort is why the node is kept out.
 	avoided bool
+	// excused is set once it has failed for a source. It then has its time anew, to do without that one.
+	excused bool
 }
 
 // track updates the efforts of the nodes that replied.
@@ -112,6 +119,9 @@ func track(efforts map[skipgraph.ID]*effort, all outcomes[peer.Progress]) {
 		f.answered = o.err == nil
 		if f.done, f.failure = o.reply.Done && f.answered, peer.Printable(o.reply.Failure); !f.answered {
 			f.failure = o.err.Error()
+		}
+		if f.failure != "" && o.reply.Blame != nil && !f.excused {
+			f.advanced, f.excused = time.Now(), true
 		}
 		if f.done || f.failure == "" && o.reply.Copied != f.copied {
 			f.advanced, f.copied = time.Now(), o.reply.Copied

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -62,8 +63,8 @@ func (p *Placement) Check(ctx context.Context) {
 	defer p.mu.Unlock()
 	for e, lease := range leases {
 		for _, id := range within(done(e.replicas, lease.IDs()), ids) {
-			if e.Lease.Name() == lease.Name() && ctx.Err() == nil && !lease.Names(id, inventories[id].Store) {
-				e.doubt(id, "it does not answer, or has lost its store")
+			if e.Lease.Name() == lease.Name() && ctx.Err() == nil && (!lease.Names(id, inventories[id].Store) || !p.holds(inventories[id], lease)) {
+				e.doubt(id, "it does not answer, or has lost the shard")
 			}
 		}
 	}
@@ -123,6 +124,9 @@ func (p *Placement) describeServing(e *entry, s *Status) {
 			s.Missing, until = union(s.Missing, f.open()), max(until, f.Until)
 		}
 		s.Detail = fmt.Sprintf(`it takes no writes until another replica of an earlier epoch returns, or until %s, or "skipguard admin recover"`, until)
+		if slices.ContainsFunc(e.Fences, func(f fence) bool { return f.Lease == nil }) {
+			s.Detail = fmt.Sprintf("it takes no writes until %s: the restored TTP cannot tell whether an earlier epoch still answers", until)
+		}
 	case serving < n:
 		s.Detail = fmt.Sprintf("%d of its %d replicas serve, and a write takes %d", serving, n, q.Write)
 		if f := e.replicas[s.Missing[0]]; f != nil {
@@ -130,6 +134,9 @@ func (p *Placement) describeServing(e *entry, s *Status) {
 		}
 	case len(wanted) < p.least():
 		s.Detail = fmt.Sprintf("it cannot move: that takes %d active nodes, and there are %d", p.least(), len(wanted))
+		if failed := without(slices.DeleteFunc(slices.Sorted(maps.Keys(e.avoided)), func(id skipgraph.ID) bool { return !p.eligible(e, id) }), wanted); len(failed) > 0 {
+			s.Missing, s.Detail = failed, s.Detail+fmt.Sprintf(", apart from %v, which failed to take it", failed)
+		}
 	default:
 		s.State = Healthy
 	}

@@ -99,6 +99,16 @@ func (all Inventories) Find(network guard.Network, p Prefix, known *Lease) (f Fi
 	return f
 }
 
+// Having returns the nodes that show a lease for some of the names under p.
+func (all Inventories) Having(p Prefix) (ids []skipgraph.ID) {
+	for id, inventory := range all {
+		if slices.ContainsFunc(inventory.Leases, func(l Lease) bool { return l.Prefix.Overlaps(p) }) {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
 // void reports whether so many replicas have dropped a lease's plan that no TTP can have followed it.
 func (all Inventories) void(l *Lease) bool {
 	dropped := 0
@@ -115,8 +125,8 @@ func (all Inventories) void(l *Lease) bool {
 // A write quorum of holders includes an honest source of any plan that was carried
 // out, which shows that plan or the lease that came of it. A write quorum of heirs
 // that show no lease leaves too few to serve under one; they must then drop the
-// plan, or a later restore could revive it. If the silent are dead, read quorums do,
-// but not of holders once one has sealed: a liar could then hide where the shard went.
+// plan, or a later restore could revive it. If the silent are dead, a read quorum
+// of heirs does. One of holders never does: its only source could be a liar.
 func (f Finding) Unheard(silentAreDead bool) (missing []skipgraph.ID) {
 	need := func(c *Config, heard []skipgraph.ID, fewerWillDo bool) {
 		if q := QuorumsOf(len(c.Replicas)); len(heard) < q.Read || len(heard) < q.Write && !fewerWillDo {
@@ -124,7 +134,7 @@ func (f Finding) Unheard(silentAreDead bool) (missing []skipgraph.ID) {
 		}
 	}
 	if f.Lease != nil {
-		need(&f.Lease.Config, f.Holders, silentAreDead && !f.Sealed)
+		need(&f.Lease.Config, f.Holders, false)
 	}
 	if f.Plan != nil {
 		need(&f.Plan.Config, f.Heirs, silentAreDead)

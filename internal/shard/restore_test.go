@@ -169,8 +169,7 @@ func TestUnheard(t *testing.T) {
 	}{
 		{"no trace", shard.Finding{}, nil, nil},
 		{"four holders", shard.Finding{Lease: l, Holders: ids{1, 2, 3, 4}}, nil, nil},
-		{"three", shard.Finding{Lease: l, Holders: ids{1, 2, 3}}, ids{4, 5}, nil},
-		{"three, of a shard that has sealed", shard.Finding{Lease: l, Sealed: true, Holders: ids{1, 2, 3}}, ids{4, 5}, ids{4, 5}},
+		{"three", shard.Finding{Lease: l, Holders: ids{1, 2, 3}}, ids{4, 5}, ids{4, 5}},
 		{"two", shard.Finding{Lease: l, Holders: ids{1, 2}}, ids{3, 4, 5}, ids{3, 4, 5}},
 		{"four of each", shard.Finding{Lease: l, Plan: p, Holders: ids{1, 2, 3, 4}, Heirs: ids{3, 4, 6, 7}}, nil, nil},
 		{"three heirs", shard.Finding{Lease: l, Plan: p, Holders: ids{1, 2, 3, 4}, Heirs: ids{3, 4, 7}}, ids{5, 6}, nil},

@@ -68,7 +68,7 @@ func (r Range) Elect(trust *guard.Trust, name record.Hash, records []*record.Rec
 	}
 	// What a read quorum has, an honest replica has checked.
 	candidates = slices.DeleteFunc(candidates, func(c *candidate) bool {
-		return record.HashName(trust.Network(), c.Name) != name || c.copies < max(QuorumsOf(r.Replicas).Read, 2) && c.Verify(trust) != nil
+		return record.HashName(trust.Network(), c.Name) != name || (lossy || c.copies < max(QuorumsOf(r.Replicas).Read, 2)) && c.Verify(trust) != nil
 	})
 	for _, c := range candidates {
 		for _, other := range candidates {

@@ -83,6 +83,7 @@ func TestElect(t *testing.T) {
 		{what: "lossy, the most", sources: 3, held: records{first, rival, second}, lossy: true, want: second},
 		{what: "lossy, the most again", sources: 3, held: records{rival, rival, second}, lossy: true, want: rival},
 		{what: "lossy, a forgery", sources: 1, held: records{forged}, lossy: true},
+		{what: "lossy, one that many have", sources: 3, held: records{forged, forged, forged}, lossy: true},
 	} {
 		for range max(1, len(c.held)) {
 			if got, err := frozen(c.sources, 5).Elect(here.Trust, hash, c.held, c.lossy); got != c.want || !errors.Is(err, c.err) {
