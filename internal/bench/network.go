@@ -121,18 +121,21 @@ func (n *Network) newMemory() *peer.Memory {
 	return &peer.Memory{Fate: func(_, _ string) (time.Duration, bool) { return time.Duration(n.delay.Load()), false }}
 }
 
+// settle notes when the graph has formed, and then lets the shards come to rest.
 func (n *Network) settle(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
 	noted := time.Now()
-	err := n.cluster.Settle(ctx, func(active, total int) {
+	err := n.cluster.AwaitGraph(ctx, func(active, total int) {
 		if time.Since(noted) > 2*time.Second {
 			noted = time.Now()
 			n.cfg.notef("%d of %d nodes are active", active, total)
 		}
 	})
-	n.formed = time.Now()
-	return err
+	if n.formed = time.Now(); err != nil {
+		return err
+	}
+	return n.cluster.Settle(ctx, nil)
 }
 
 // serve returns the URL at which handler answers until the network closes.

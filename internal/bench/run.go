@@ -158,6 +158,6 @@ func (n *Network) measure(ctx context.Context, r *Report) error {
 		return err
 	}
 	err = n.settle(ctx)
-	r.Join = ms(time.Since(began))
+	r.Join = ms(n.formed.Sub(began))
 	return err
 }

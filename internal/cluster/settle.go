@@ -31,6 +31,11 @@ func (c *Cluster) Settle(ctx context.Context, progress func(active, total int)) 
 	})
 }
 
+// AwaitGraph is Settle, but does not wait for the shards.
+func (c *Cluster) AwaitGraph(ctx context.Context, progress func(active, total int)) error {
+	return c.await(ctx, progress, c.ttp.Settled)
+}
+
 // AwaitActive is Settle, but only until every running node is active.
 func (c *Cluster) AwaitActive(ctx context.Context, progress func(active, total int)) error {
 	return c.await(ctx, progress, func() bool { return true })
