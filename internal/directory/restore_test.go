@@ -10,7 +10,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/skipguard/skipguard/guard"
 	"github.com/skipguard/skipguard/internal/directory"
 	"github.com/skipguard/skipguard/internal/directory/worldtest"
 	"github.com/skipguard/skipguard/internal/fault"
@@ -182,9 +181,8 @@ func TestABackupWithoutShardsStartsNoEmptyDirectory(t *testing.T) {
 	})
 }
 
-func TestOnlyTimeEndsAnEpochThatARestoreLostTrackOf(t *testing.T) {
-	const lease = 2 * time.Minute
-	simulate(t, shape{Members: 7, ReplaceAfter: 5 * time.Second, Lease: lease}, func(t *testing.T, w *world) {
+func TestRecoveryFindsTheEpochThatARestoreLostTrackOf(t *testing.T) {
+	simulate(t, shape{Members: 7, ReplaceAfter: 5 * time.Second}, func(t *testing.T, w *world) {
 		r, was, replicas := shardWithSpares(w)
 		backup, err := w.TTP.Backup("test")
 		must(t, err)
@@ -194,13 +192,24 @@ func TestOnlyTimeEndsAnEpochThatARestoreLostTrackOf(t *testing.T) {
 		must(t, w.TTP.Close())
 		w.RestoreTTP(backup)
 		awaitShard(w, r.Name, "the TTP has followed it", moved)
+		if s, _ := w.Shard(r.Name); s.Writable || !strings.Contains(s.Detail, "cannot tell") {
+			t.Errorf("got %+v, want no writes", s)
+		}
+
+		// The two return unsealed. They answer the TTP, so they are not dead, but miss its other orders.
+		refuse(w, func(addr, op string) bool {
+			return (addr == replicas[0].Addr() || addr == replicas[1].Addr()) && strings.HasPrefix(op, "shard/") && op != "shard/inventory"
+		})
+		w.Start(replicas[:2]...)
+		time.Sleep(5 * time.Second)
 		_, err = w.TTP.Recover("test", was.Prefix, false)
 		must(t, err)
-		time.Sleep(time.Minute)
-		if s, _ := w.Shard(r.Name); s.Writable || !strings.Contains(s.Detail, "cannot tell") {
-			t.Errorf("got %+v, want no writes, as nobody was declared dead", s)
+		time.Sleep(30 * time.Second)
+		if s, _ := w.Shard(r.Name); s.Writable {
+			t.Errorf("got %+v, want no writes while two could answer for the old epoch", s)
 		}
-		time.Sleep(lease + guard.MaxSkew)
+		w.Heal()
+		time.Sleep(30 * time.Second)
 		w.WantRead(r.Name, w.Write(w.Version(ownerKey, r.Name, 2)))
 	})
 }

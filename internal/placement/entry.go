@@ -50,7 +50,7 @@ type stored struct {
 
 // A fence is an earlier epoch that keeps a shard from taking writes.
 type fence struct {
-	// Lease is nil if a restore has lost track of it. Then only time ends it, as nobody knows whom to declare dead.
+	// Lease is nil if a restore has lost track of it.
 	Lease  *shard.Lease
 	Sealed []skipgraph.ID
 	// Until is when no client takes its answers any more.
@@ -60,6 +60,8 @@ type fence struct {
 func (f fence) down(now guard.Time) bool {
 	return now >= f.Until || f.Lease != nil && len(f.Sealed) >= shard.QuorumsOf(len(f.Lease.Replicas)).Write
 }
+
+func (f fence) untracked() bool { return f.Lease == nil }
 
 // open returns the replicas that have yet to seal.
 func (f fence) open() []skipgraph.ID {

@@ -63,6 +63,7 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 	}
 	e.Dead, e.AcceptLoss, e.Spoken = dead, risk != "", p.Restored
 	e.Recovering = p.legacy || e.Inherits || e.Void != nil || e.Generation != p.Restored
+	p.retrace(e, inventories)
 	// A node with another store is dead to that epoch, whatever it does in this one.
 	for i, f := range e.Fences {
 		gone := slices.DeleteFunc(within(f.open(), ids), func(id skipgraph.ID) bool { return f.Lease.Names(id, inventories[id].Store) })
@@ -77,6 +78,32 @@ func (p *Placement) Recover(ctx context.Context, prefix shard.Prefix, acceptLoss
 	clear(e.avoided)
 	e.wake()
 	return p.status(e), dead, nil
+}
+
+// retrace replaces the fence that a restore lost track of by one for each earlier
+// epoch that some member has not sealed. The silent are dead. The caller holds mu.
+func (p *Placement) retrace(e *entry, inventories map[skipgraph.ID]peer.Inventory) {
+	i := slices.IndexFunc(e.Fences, fence.untracked)
+	if i < 0 {
+		return
+	}
+	until, found := e.Fences[i].Until, map[record.Hash]bool{}
+	e.Fences = slices.Delete(e.Fences, i, i+1)
+	for _, inventory := range inventories {
+		for _, l := range inventory.Leases {
+			digest := l.Digest(p.network)
+			if !l.Prefix.Overlaps(e.Prefix) || l.Epoch >= e.Lease.Epoch || found[digest] {
+				continue
+			}
+			if l.Verify(p.Trust) != nil {
+				break // One forgery shows a liar.
+			}
+			sealed := slices.DeleteFunc(l.IDs(), func(id skipgraph.ID) bool {
+				return slices.Contains(inventories[id].Holdings, shard.Holding{Config: digest})
+			})
+			e.Fences, found[digest] = append(e.Fences, fence{&l, sealed, until}), true
+		}
+	}
 }
 
 // holds reports whether an inventory has the records of a lease.
@@ -105,7 +132,9 @@ func (p *Placement) concerned(e *entry) []skipgraph.ID {
 		ids = union(ids, e.Void.IDs())
 	}
 	for _, f := range e.Fences {
-		ids = union(ids, f.open())
+		if ids = union(ids, f.open()); f.untracked() { // Any member may have been its replica.
+			ids = union(ids, p.ring)
+		}
 	}
 	return slices.Clone(ids)
 }

@@ -124,8 +124,8 @@ func (p *Placement) describeServing(e *entry, s *Status) {
 			s.Missing, until = union(s.Missing, f.open()), max(until, f.Until)
 		}
 		s.Detail = fmt.Sprintf(`it takes no writes until another replica of an earlier epoch returns, or until %s, or "skipguard admin recover"`, until)
-		if slices.ContainsFunc(e.Fences, func(f fence) bool { return f.Lease == nil }) {
-			s.Detail = fmt.Sprintf("it takes no writes until %s: the restored TTP cannot tell whether an earlier epoch still answers", until)
+		if slices.ContainsFunc(e.Fences, fence.untracked) {
+			s.Detail = fmt.Sprintf(`the restored TTP cannot tell whether an earlier epoch still answers, so it takes no writes until %s, or until "skipguard admin recover" declares all silent members dead`, until)
 		}
 	case serving < n:
 		s.Detail = fmt.Sprintf("%d of its %d replicas serve, and a write takes %d", serving, n, q.Write)
